@@ -1,0 +1,50 @@
+// Draws from the open stream.
+import { logFactorial } from '../math/gamma';
+import { normalQuantile } from './normal';
+import { uniform } from './philox';
+
+// @inline
+export function normal(): f64 {
+  return normalQuantile(uniform());
+}
+
+/** The logarithm of a Gamma(shape, 1) draw, which does not underflow for a tiny shape. Marsaglia and Tsang, 2000. */
+export function logGamma(shape: f64): f64 {
+  if (shape < 1) return logGamma(shape + 1) + Math.log(uniform()) / shape;
+  const d = shape - 1.0 / 3;
+  const c = 1 / Math.sqrt(9 * d);
+  for (;;) {
+    const z = normal();
+    const root = 1 + c * z;
+    if (root <= 0) continue;
+    const v = root * root * root;
+    if (Math.log(uniform()) < 0.5 * z * z + d - d * v + d * Math.log(v)) return Math.log(d * v);
+  }
+  return 0;
+}
+
+/** By inversion for a small mean, else by Hörmann's transformed rejection (PTRS, 1993). */
+export function poisson(mean: f64): f64 {
+  if (mean < 10) {
+    let left = uniform();
+    let count: f64 = 0;
+    for (let mass = Math.exp(-mean); left > mass && mass > 0; mass *= mean / count) {
+      left -= mass;
+      count++;
+    }
+    return count;
+  }
+  const b = 0.931 + 2.53 * Math.sqrt(mean);
+  const a = 0.02483 * b - 0.059;
+  for (;;) {
+    const u = uniform() - 0.5;
+    const v = uniform();
+    const edge = 0.5 - Math.abs(u);
+    const count = Math.floor(((2 * a) / edge + b) * u + mean + 0.43);
+    if (edge >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) return count;
+    if (count < 0 || (edge < 0.013 && v > edge)) continue;
+    const hat = (v * (1.1239 + 1.1328 / (b - 3.4))) / (a / (edge * edge) + b);
+    if (Math.log(hat) <= count * Math.log(mean) - mean - logFactorial(count)) return count;
+  }
+  return 0;
+}

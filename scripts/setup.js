@@ -1,0 +1,12 @@
+// Lets `npm start` and `npm test` work in a fresh clone: installs what is missing, then builds.
+import { execSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const names = Object.keys({ ...dependencies, ...devDependencies });
+if (names.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
+  execSync('npm ci --include=dev --no-audit --no-fund', { stdio: ['ignore', 2, 2] });
+}
+await import('./build.js');

@@ -1,0 +1,90 @@
+import type { Command } from 'commander';
+import { STATUS_ADVICE } from '../../backends/simulator.js';
+import { quote, RunError } from '../../errors.js';
+import { openTable } from '../../node/output.js';
+import type { Batch } from '../../simulate/batch.js';
+import { DEFAULT_QUANTILES, summaryHeader } from '../../simulate/ensemble.js';
+import { mc } from '../../simulate/mc.js';
+import type { McResult } from '../../simulate/mc-result.js';
+import { numberFor, numbersFor, pairsFor } from '../arguments.js';
+import { loadScenarios, type ModelFlags, modelCommand, solveOptions } from '../model-options.js';
+import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
+
+interface McFlags extends ModelFlags {
+  n?: number;
+  vary?: Record<string, string>;
+  patients?: string;
+  summary?: string;
+  quantiles?: number[];
+  savePatients?: string;
+  batchSize?: number;
+}
+
+const FAILURES_SHOWN = 3;
+
+function describeFailures({ failed, patients, failures }: McResult): string {
+  const examples = failures
+    .slice(0, FAILURES_SHOWN)
+    .map(
+      ({ id, scenario, status, time }) =>
+        `\n  patient ${id} in ${quote(scenario)}, ${status} at t = ${time}: ${STATUS_ADVICE[status]}`,
+    );
+  return `${failed} of ${patients} patients failed${examples.join('')}`;
+}
+
+async function run(path: string, flags: McFlags): Promise<void> {
+  const { n, vary, patients, seed, threads, batchSize, quantiles = DEFAULT_QUANTILES } = flags;
+  const header = summaryHeader(quantiles);
+  const scenarios = await loadScenarios(path, flags);
+  const paths = flags.out === undefined ? undefined : await openTable(flags.out);
+  const parameters = flags.savePatients === undefined ? undefined : await openTable(flags.savePatients);
+  const summary = flags.summary !== undefined || (!paths && !flags.json) ? await openTable(flags.summary) : undefined;
+  const save = async (batch: Batch) => {
+    await paths?.write(batch.header, batch.cells());
+    await parameters?.write(['id', ...batch.parameterNames], batch.parameterCells());
+  };
+  const onBatch = paths || parameters ? save : undefined;
+  const result = await mc(scenarios, {
+    ...solveOptions(flags),
+    n,
+    vary,
+    patients,
+    seed,
+    threads,
+    batchSize,
+    onBatch,
+    onProgress: showProgress,
+  });
+  clearProgress();
+  await summary?.write(
+    header,
+    result.summary(quantiles).map((row) => header.map((name) => row[name])),
+  );
+  for (const table of [paths, parameters, summary]) await table?.close();
+  warn(result.warnings);
+  const { failed, method, backend, seconds, failures } = result;
+  if (flags.json)
+    printJson({ patients: result.patients, failed, seed: result.seed, method, backend, seconds, failures });
+  else
+    say(
+      `${result.patients} patients in ${seconds.toFixed(2)} s (method ${method}, backend ${backend}, seed ${result.seed})`,
+    );
+  if (failed === result.patients) throw new RunError(describeFailures(result));
+  if (failed > 0) warn([describeFailures(result)]);
+}
+
+export function addMc(program: Command): void {
+  modelCommand(program, 'mc', 'run many virtual patients')
+    .option('-n <count>', 'how many patients', numberFor('-n'))
+    .option(
+      '--vary <K=DIST>',
+      'a distribution such as LogNormal(0,0.3), or a number (repeatable)',
+      pairsFor('--vary', String),
+    )
+    .option('--patients <file>', 'a table with a column for each parameter')
+    .option('--summary <file>', 'write the summary here')
+    .option('--quantiles <levels>', "the summary's quantiles (default: 0.05,0.5,0.95)", numbersFor('--quantiles'))
+    .option('--save-patients <file>', "write the patients' parameters here")
+    .option('--batch-size <n>', 'patients written at a time', numberFor('--batch-size'))
+    .action(run);
+}

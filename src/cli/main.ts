@@ -1,0 +1,43 @@
+#!/usr/bin/env node
+import '../node/host.js';
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { InputError, RunError } from '../errors.js';
+import { discardUnfinished } from '../node/output.js';
+import { addCheck } from './commands/check.js';
+import { addMc } from './commands/mc.js';
+import { addSim } from './commands/sim.js';
+import { interruption, listenForInterrupts, say } from './terminal.js';
+
+function exitStatusFor(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (interruption.aborted) {
+    say('cancelled');
+    return interruption.reason;
+  }
+  if (error instanceof InputError) for (const line of error.message.split('\n')) say(`error: ${line}`);
+  else if (error instanceof RunError) say(`error: ${error.message}`);
+  else
+    say(
+      `internal error: ${process.env.MANYKIN_DEBUG ? (error as Error).stack : `${error} (MANYKIN_DEBUG=1 shows where)`}`,
+    );
+  return error instanceof InputError ? 2 : 1;
+}
+
+const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+const program = new Command('manykin').description(description).version(version).exitOverride();
+addCheck(program);
+addSim(program);
+addMc(program);
+
+listenForInterrupts();
+process.on('exit', discardUnfinished);
+// A reader such as `head` may leave early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? 0 : exitStatusFor(new RunError(error.message))),
+);
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = exitStatusFor(error);
+}

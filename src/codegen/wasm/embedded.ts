@@ -1,0 +1,7 @@
+/** The bytes of a kernel in src/generated/, where it stands as text so that any host or bundler can load it. */
+export function decodeKernel(base64: string): Uint8Array<ArrayBuffer> {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}

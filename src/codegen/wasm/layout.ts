@@ -1,0 +1,55 @@
+// Where each part of a system lives in the kernel's memory.
+import type { Expr } from '../../model/graph.js';
+import type { System } from '../../model/system.js';
+import * as abi from './abi.js';
+import { MemoryImage } from './image.js';
+
+const FIXED_LEAVES = { time: abi.TIME, timeLow: abi.TIME_LOW, timeHigh: abi.TIME_HIGH, startTime: abi.START_TIME };
+
+export const stateField = (state: number, field: number): number => abi.STATES + state * abi.STATE_SIZE + field;
+
+export class Layout {
+  readonly image = new MemoryImage(abi.STATES);
+  readonly constants: number;
+  readonly discretes: number;
+  readonly outputs: number;
+  readonly events: number;
+  readonly roots: number;
+  readonly captured: number;
+
+  constructor(private readonly system: System) {
+    const { image } = this;
+    const array = (address: number, countAddress: number, count: number, size?: number) => {
+      const start = image.allocate(count, size);
+      image.setWord(address, start);
+      image.setWord(countAddress, count);
+      return start;
+    };
+    // One more record holds the constant 1 that carries a linear system's inputs.
+    image.allocate(system.states.length + 1, abi.STATE_SIZE);
+    image.setWord(abi.STATE_COUNT, system.states.length);
+    // The spare constant takes patients' parameters that belong to another model.
+    this.constants = image.allocate(system.constantCount + 1);
+    image.setWord(abi.CONSTANTS, this.constants);
+    this.discretes = image.allocate(system.discretes.length + system.latches.length);
+    this.outputs = array(abi.OUTPUTS, abi.OUTPUT_COUNT, system.outputs.length);
+    this.events = array(abi.EVENTS, abi.EVENT_COUNT, system.events.length, abi.EVENT_SIZE);
+    this.roots = array(abi.ROOTS, abi.ROOT_COUNT, system.roots.length, abi.ROOT_SIZE);
+    const mostCaptured = system.events.reduce((most, event) => Math.max(most, event.captured.length), 0);
+    this.captured = array(abi.CAPTURED, abi.CAPTURED_COUNT, mostCaptured);
+  }
+
+  eventField(event: number, field: number): number {
+    return this.events + event * abi.EVENT_SIZE + field;
+  }
+
+  leafAddress = (expr: Expr): number | undefined => {
+    const { op, value } = this.system.graph.nodes[expr];
+    if (op === 'state') return stateField(value, abi.X);
+    if (op === 'slot') return value;
+    if (op === 'constant') return this.constants + 16 * value;
+    if (op === 'discrete') return this.discretes + 16 * value;
+    if (op === 'captured') return this.captured + 16 * value;
+    return FIXED_LEAVES[op as keyof typeof FIXED_LEAVES];
+  };
+}

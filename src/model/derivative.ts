@@ -1,0 +1,117 @@
+// Symbolic derivatives, in one forward sweep that carries only the entries that are not zero.
+import type { Expr, Graph, Node } from './graph.js';
+
+/** The derivatives of one expression, by the index of the variable. */
+export type Gradient = ReadonlyMap<number, Expr>;
+
+const NONE: Gradient = new Map();
+
+/** The slope of sqrt(x) or x^0.3 at 0 is infinite. Zero there keeps an implicit solver going. */
+function finiteOrZero(g: Graph, x: Expr): Expr {
+  return g.select(g.make('lt', g.make('abs', x), g.number(Infinity)), x, g.zero);
+}
+
+/** The derivative of `self` with respect to its argument number `k`. */
+function partial(g: Graph, self: Expr, k: number): Expr {
+  const { op, args } = g.nodes[self];
+  const [x, y] = args;
+  const inverse = (of: Expr) => g.div(g.one, of);
+  const inverseRoot = (of: Expr) => finiteOrZero(g, inverse(g.make('sqrt', of)));
+  const square = (of: Expr) => g.mul(of, of);
+  switch (op) {
+    case 'add':
+      return g.one;
+    case 'sub':
+      return g.number(k === 0 ? 1 : -1);
+    case 'neg':
+      return g.number(-1);
+    case 'mul':
+      return args[1 - k];
+    case 'div':
+      return k === 0 ? inverse(y) : g.neg(g.mul(self, inverse(y)));
+    case 'pow':
+      return finiteOrZero(g, k === 0 ? g.mul(y, g.make('pow', x, g.sub(y, g.one))) : g.mul(self, g.make('log', x)));
+    case 'sqrt':
+      return g.mul(g.number(0.5), inverseRoot(x));
+    case 'abs':
+      return g.select(g.make('lt', x, g.zero), g.number(-1), g.one);
+    case 'exp':
+      return self;
+    case 'log':
+      return inverse(x);
+    case 'log10':
+      return g.div(g.number(Math.LOG10E), x);
+    case 'log2':
+      return g.div(g.number(Math.LOG2E), x);
+    case 'sin':
+      return g.make('cos', x);
+    case 'cos':
+      return g.neg(g.make('sin', x));
+    case 'tan':
+      return g.add(g.one, square(self));
+    case 'asin':
+      return inverseRoot(g.sub(g.one, square(x)));
+    case 'acos':
+      return g.neg(inverseRoot(g.sub(g.one, square(x))));
+    case 'atan':
+      return inverse(g.add(g.one, square(x)));
+    case 'sinh':
+      return g.make('cosh', x);
+    case 'cosh':
+      return g.make('sinh', x);
+    case 'tanh':
+      return g.sub(g.one, square(self));
+    case 'asinh':
+      return inverseRoot(g.add(square(x), g.one));
+    case 'acosh':
+      return inverseRoot(g.sub(square(x), g.one));
+    case 'atanh':
+      return inverse(g.sub(g.one, square(x)));
+    case 'factorial': {
+      // The graph has no digamma; a central difference is good to about 1e-10.
+      const at = (shift: number) => g.make('factorial', g.add(x, g.number(shift)));
+      return g.div(g.sub(at(1e-5), at(-1e-5)), g.number(2e-5));
+    }
+    default:
+      throw new Error(`no derivative rule for ${op}`);
+  }
+}
+
+function choose(g: Graph, condition: Expr, a: Gradient, b: Gradient): Gradient {
+  const keys = new Set([...a.keys(), ...b.keys()]);
+  return new Map(Array.from(keys, (key) => [key, g.select(condition, a.get(key) ?? g.zero, b.get(key) ?? g.zero)]));
+}
+
+/** `indexOf` names the leaves to differentiate by, and gives undefined for all others. */
+export function gradients(g: Graph, roots: readonly Expr[], indexOf: (leaf: Node) => number | undefined): Gradient[] {
+  return g.fold<Gradient>(roots, (node, inner, self) => {
+    const { op, args } = node;
+    if (args.length === 0) {
+      const index = indexOf(node);
+      return index === undefined ? NONE : new Map([[index, g.one]]);
+    }
+    if (op === 'floor' || g.isTruth(self) || inner.every((gradient) => gradient.size === 0)) return NONE;
+    if (op === 'select') return choose(g, args[0], inner[1], inner[2]);
+    if (op === 'min') return choose(g, g.make('le', args[0], args[1]), inner[0], inner[1]);
+    if (op === 'max') return choose(g, g.make('le', args[1], args[0]), inner[0], inner[1]);
+    const sum = new Map<number, Expr>();
+    inner.forEach((gradient, k) => {
+      if (gradient.size === 0) return;
+      const factor = partial(g, self, k);
+      for (const [index, slope] of gradient) sum.set(index, g.add(sum.get(index) ?? g.zero, g.mul(factor, slope)));
+    });
+    for (const [index, slope] of sum) if (g.literal(slope) === 0) sum.delete(index);
+    return sum;
+  });
+}
+
+/** One sparse row for each of `roots`, by state. */
+export function jacobian(g: Graph, roots: readonly Expr[]): Gradient[] {
+  return gradients(g, roots, (leaf) => (leaf.op === 'state' ? leaf.value : undefined));
+}
+
+export function timeDerivatives(g: Graph, roots: readonly Expr[]): Expr[] {
+  return gradients(g, roots, (leaf) => (leaf.op === 'time' ? 0 : undefined)).map(
+    (gradient) => gradient.get(0) ?? g.zero,
+  );
+}

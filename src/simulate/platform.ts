@@ -1,0 +1,90 @@
+import { Diagnostics, describeProblem, InputError, type Place, unknownName } from '../errors.js';
+import type { Files } from '../files/reader.js';
+import { DEFAULT_NAMESPACE, type ScenarioDefinition, type ScenarioOptions } from '../formats/definition.js';
+import { readProject } from '../formats/project.js';
+import { SCENARIOS_SHAPE, scenariosFromTable } from '../formats/tables/scenarios.js';
+import { readTable, type TableSource } from '../formats/tables/table.js';
+import { readerFor } from '../host.js';
+import { flatten } from '../model/flatten.js';
+import { checkOptionNames } from '../options.js';
+import { Model } from './model.js';
+import { Scenario } from './scenario.js';
+
+export interface ReadOptions {
+  /** Where paths are looked up: files in memory by path, or a reader. The file system if absent. */
+  files?: Files;
+}
+
+/** A project's models, and the scenarios added to it. */
+export class Platform {
+  readonly models: ReadonlyMap<string, Model>;
+  /** What was ignored or replaced while loading, each with its place. */
+  readonly warnings: readonly string[];
+  private readonly byId = new Map<string, Scenario>();
+
+  /** @internal */
+  constructor(models: readonly Model[], warnings: readonly string[]) {
+    this.models = new Map(models.map((model) => [model.id, model]));
+    this.warnings = warnings;
+  }
+
+  get scenarios(): ReadonlyMap<string, Scenario> {
+    return this.byId;
+  }
+
+  /** With no id: the default namespace, or the only one that has any records. */
+  model(id?: string): Model {
+    return this.findModel(id);
+  }
+
+  scenario(id: string): Scenario {
+    const scenario = this.byId.get(id);
+    if (!scenario) throw new InputError(unknownName('scenario', id, this.byId.keys()));
+    return scenario;
+  }
+
+  /** Adds all of them or, if any is faulty, none. One with an existing id replaces it. */
+  addScenarios(scenarios: readonly ScenarioOptions[]): this {
+    const diagnostics = new Diagnostics();
+    const made = scenarios.map((options: ScenarioDefinition) =>
+      diagnostics.attempt(
+        () => new Scenario(this.findModel(options.model, options.places?.model ?? options.places?.id), options),
+      ),
+    );
+    diagnostics.throwIfFailed();
+    for (const scenario of made) if (scenario) this.byId.set(scenario.id, scenario);
+    return this;
+  }
+
+  private findModel(id?: string, place?: Place): Model {
+    const all = [...this.models.values()];
+    const substantial = all.filter(({ flat }) => flat.symbols.size > flat.constants.length + 1);
+    const candidates = substantial.length > 0 ? substantial : all;
+    const standard =
+      candidates.length === 1 ? candidates[0] : candidates.find((model) => model.id === DEFAULT_NAMESPACE);
+    const model = id === undefined ? standard : this.models.get(id);
+    if (model) return model;
+    if (id !== undefined) throw new InputError(unknownName('model', id, this.models.keys()), place);
+    if (all.length === 0) throw new InputError('the project has no concrete namespace', place);
+    throw new InputError(
+      `the project has several models; choose a namespace from ${candidates.map((m) => m.id).join(', ')}`,
+      place,
+    );
+  }
+}
+
+/** Loads a project from its folder, its platform file or a model file. */
+export async function loadPlatform(path: string, options: ReadOptions = {}): Promise<Platform> {
+  checkOptionNames(options, ['files']);
+  const diagnostics = new Diagnostics();
+  const project = await readProject(path, readerFor(options.files), diagnostics);
+  const models = project.models.map((definition) => new Model(flatten(definition, diagnostics)));
+  diagnostics.throwIfFailed();
+  return new Platform(models, diagnostics.warnings.map(describeProblem)).addScenarios(project.scenarios);
+}
+
+/** Reads a scenarios table, for `Platform.addScenarios`. */
+export async function readScenarios(source: TableSource, options: ReadOptions = {}): Promise<ScenarioOptions[]> {
+  checkOptionNames(options, ['files']);
+  return scenariosFromTable(await readTable(source, SCENARIOS_SHAPE, options.files));
+}
