@@ -85,3 +85,16 @@ const MASKS = memory.data<i64>([0, 0, -1, 0, 0, -1, -1, -1], 16);
 export function maskOf(lanes: i32): v128 {
   return v128.load(MASKS + lanes * 16);
 }
+
+/** Σ a[k]·b[k·stride] over `count` vectors, at least one. Short sums are the common ones, and a loop costs more than they do. */
+// @inline
+export function dot(a: usize, b: usize, stride: usize, count: i32): v128 {
+  let sum = mul(get(a), get(b));
+  if (count > 1) sum = madd(sum, v128.load(a, 16), get(b + stride));
+  if (count > 2) sum = madd(sum, v128.load(a, 32), get(b + 2 * stride));
+  if (count > 3) sum = madd(sum, v128.load(a, 48), get(b + 3 * stride));
+  if (count > 4) sum = madd(sum, v128.load(a, 64), get(b + 4 * stride));
+  if (count > 5) sum = madd(sum, v128.load(a, 80), get(b + 5 * stride));
+  for (let k = 6; k < count; k++) sum = madd(sum, get(a + 16 * k), get(b + k * stride));
+  return sum;
+}

@@ -1,25 +1,24 @@
 // Exact propagation of a system that is linear between stops: y(t + h) = exp(A·h)·y(t).
 import * as abi from '../../src/codegen/wasm/abi';
-import { add, get, greater, lanesOf, madd, maskOf, mul, pick, put, splat, sub } from '../math/simd';
+import { add, dot, get, greater, lanesOf, madd, maskOf, mul, pick, put, splat, sub } from '../math/simd';
 import { buildLadder, DELTA, entriesEnd, MAX_RUNGS, regular, rung, TAYLOR_TERMS } from './ladder';
 import { ACTIVE, FRESH, laneAt, ORIGIN, STEPS, STOP, statesEnd, TIME_FUZZ, word } from './lanes';
 import { finish, landAt } from './patients';
 import { keepRows, nextOutputTimes } from './rows';
 
+/** Lengths that differ by less than this are the same, for a step that ends at `time`. */
+// @inline
+function slackAt(time: v128): v128 {
+  return mul(f64x2.abs(time), splat(4 * f64.EPSILON));
+}
+
 /** Y ← matrix·Y in `lanes`. */
 // @inline
 function apply(matrix: usize, lanes: v128): void {
   const end = statesEnd();
-  const size: usize = word(abi.LINEAR_SIZE);
-  let row = matrix;
-  for (let state: usize = abi.STATES; state < end; state += abi.STATE_SIZE) {
-    let sum = splat(0);
-    let source: usize = abi.STATES;
-    for (const rowEnd = row + 16 * size; row < rowEnd; row += 16) {
-      sum = madd(sum, get(row), v128.load(source, abi.Y));
-      source += abi.STATE_SIZE;
-    }
-    v128.store(state, sum, abi.NEXT);
+  const size = word(abi.LINEAR_SIZE);
+  for (let state: usize = abi.STATES, row = matrix; state < end; state += abi.STATE_SIZE, row += 16 * size) {
+    v128.store(state, dot(row, abi.STATES + abi.Y, abi.STATE_SIZE, size), abi.NEXT);
   }
   for (let state: usize = abi.STATES; state < end; state += abi.STATE_SIZE) {
     v128.store(state, pick(lanes, v128.load(state, abi.NEXT), v128.load(state, abi.Y)), abi.Y);
@@ -79,6 +78,60 @@ function publish(time: v128): i32 {
   return lanesOf(f64x2.ne(zeroIfFinite, zeroIfFinite));
 }
 
+// @inline
+function regularRow(i: i32, size: i32): v128 {
+  return i < size ? dot(regular + 16 * i * size, abi.STATES + abi.Y, abi.STATE_SIZE, size) : splat(0);
+}
+
+// @inline
+function setState(i: i32, size: i32, y: v128): void {
+  if (i >= size) return;
+  const state: usize = abi.STATES + i * abi.STATE_SIZE;
+  put(state + abi.Y, y);
+  put(state + abi.X, y);
+  put(state + abi.PEAK, greater(get(state + abi.PEAK), f64x2.abs(y)));
+}
+
+/**
+ * The common case at full speed: both lanes of a system of `size` (a constant, at most 5) going from one output
+ * time to the next. It does the same arithmetic as the general loop, and leaves to that whatever is unusual.
+ */
+// @inline
+function cruise(size: i32, spacing: v128): void {
+  const stop = get(STOP);
+  const horizon = sub(stop, mul(f64x2.abs(stop), splat(TIME_FUZZ)));
+  for (;;) {
+    const target = nextOutputTimes();
+    const isRegular = f64x2.le(f64x2.abs(sub(sub(target, get(ORIGIN)), spacing)), slackAt(target));
+    if (lanesOf(v128.and(isRegular, f64x2.lt(target, horizon))) !== 3) return;
+    const y0 = regularRow(0, size);
+    const y1 = regularRow(1, size);
+    const y2 = regularRow(2, size);
+    const y3 = regularRow(3, size);
+    const y4 = regularRow(4, size);
+    const total = add(add(add(y0, y1), add(y2, y3)), y4);
+    if (lanesOf(f64x2.eq(sub(total, total), splat(0))) !== 3) return;
+    setState(0, size, y0);
+    setState(1, size, y1);
+    setState(2, size, y2);
+    setState(3, size, y3);
+    setState(4, size, y4);
+    put(abi.TIME, target);
+    put(ORIGIN, target);
+    put(STEPS, add(get(STEPS), splat(1)));
+    keepRows(3);
+  }
+}
+
+function cruiseIfSmall(spacing: v128): void {
+  const size = word(abi.LINEAR_SIZE);
+  if (size === 1) cruise(1, spacing);
+  else if (size === 2) cruise(2, spacing);
+  else if (size === 3) cruise(3, spacing);
+  else if (size === 4) cruise(4, spacing);
+  else if (size === 5) cruise(5, spacing);
+}
+
 function fail(lanes: i32, status: i32): void {
   if (lanes & 1) finish(laneAt(0), status);
   if (lanes & 2) finish(laneAt(1), status);
@@ -88,6 +141,7 @@ export function propagate(): void {
   put(statesEnd() + abi.Y, splat(1));
   const spacing = splat(load<f64>(abi.GRID_STEP));
   const span = load<f64>(abi.END_TIME) - load<f64>(abi.START_TIME);
+  const isPlain = !word(abi.HAS_LOGIC) && !word(abi.SAVES_EVENTS);
   while (word(ACTIVE)) {
     const active = maskOf(word(ACTIVE));
     if (word(FRESH)) {
@@ -98,13 +152,14 @@ export function propagate(): void {
       fail(unusable, abi.STATUS_NOT_FINITE);
       if (unusable) continue;
     }
+    if (word(ACTIVE) === 3) cruiseIfSmall(spacing);
     // ORIGIN is simply the present here, since no step is too short to count.
     const stop = get(STOP);
     const outputTime = nextOutputTimes();
     const atOutput = f64x2.lt(outputTime, sub(stop, mul(f64x2.abs(stop), splat(TIME_FUZZ))));
     const target = pick(atOutput, outputTime, stop);
     const length = sub(target, get(ORIGIN));
-    const slack = mul(f64x2.abs(target), splat(4 * f64.EPSILON));
+    const slack = slackAt(target);
     const isRegular = v128.and(active, f64x2.le(f64x2.abs(sub(length, spacing)), slack));
     if (lanesOf(isRegular)) apply(regular, isRegular);
     if (lanesOf(isRegular) !== word(ACTIVE)) advance(length, slack, v128.andnot(active, isRegular));
@@ -112,7 +167,9 @@ export function propagate(): void {
     const sound = word(ACTIVE) & ~broken;
     put(ORIGIN, pick(maskOf(sound), target, get(ORIGIN)));
     put(STEPS, add(get(STEPS), splat(1)));
-    if (lanesOf(atOutput) & sound) keepRows(lanesOf(atOutput) & sound);
+    // With only timed events, a row at the stop needs nothing that arrival does, and both lanes can write it at once.
+    const rowsDue = lanesOf(isPlain ? f64x2.le(outputTime, stop) : atOutput) & sound;
+    if (rowsDue) keepRows(rowsDue);
     const landed = ~lanesOf(atOutput) & sound;
     if (!(landed | broken)) continue;
     const endless = landed & lanesOf(f64x2.gt(get(STEPS), splat(f64(word(abi.MAX_STEPS)) + word(abi.TIME_COUNT))));

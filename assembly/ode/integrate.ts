@@ -40,9 +40,11 @@ import { attemptRodas5p, fitRodas5p } from './rodas5p';
 import { findRoots, isChattering, ROOT_STEP_LIMIT, sampleAtStart } from './roots';
 import { keepRows, logRow, nextOutputTimes } from './rows';
 import { showInterpolated } from './stages';
-import { attemptTsit5, fitTsit5 } from './tsit5';
+import { attemptTsit5, fitTsit5, publishTableau } from './tsit5';
 
-const SAFETY = 0.9;
+/** The Rosenbrock estimate is the more erratic, and a rejection there wastes a factorisation. */
+const EXPLICIT_SAFETY = 0.9;
+const ROSENBROCK_SAFETY = 0.8;
 const MAX_GROWTH = 8.0;
 const MAX_SHRINK = 0.1;
 
@@ -134,7 +136,10 @@ function integrate(isExplicit: bool): void {
 
     const error = mul(total, perState);
     const accepted = v128.and(active, f64x2.le(error, splat(1)));
-    const ratio = lesser(greater(mul(inverseTenthRoot(error), splat(SAFETY)), splat(MAX_SHRINK)), splat(MAX_GROWTH));
+    const ratio = lesser(
+      greater(mul(inverseTenthRoot(error), splat(isExplicit ? EXPLICIT_SAFETY : ROSENBROCK_SAFETY)), splat(MAX_SHRINK)),
+      splat(MAX_GROWTH),
+    );
     // A step cut short to land says nothing against the longer one that was wanted.
     let step = greater(mul(h, ratio), v128.and(v128.and(accepted, lands), wanted));
     const steps = add(get(STEPS), splat(1));
@@ -181,6 +186,7 @@ function integrate(isExplicit: bool): void {
 }
 
 export function integrateExplicit(): void {
+  publishTableau();
   integrate(true);
 }
 

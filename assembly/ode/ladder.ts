@@ -16,7 +16,7 @@ import {
   LINEAR_SIZE,
   STATE_COUNT,
 } from '../../src/codegen/wasm/abi';
-import { add, get, greater, lanesOf, madd, maskOf, mul, pick, put, splat, sub } from '../math/simd';
+import { add, dot, get, greater, lanesOf, madd, maskOf, mul, pick, put, splat, sub } from '../math/simd';
 import { allocate, enlarge } from '../memory/heap';
 import { word } from './lanes';
 import { loadMatrix } from './model';
@@ -63,62 +63,83 @@ function clear(start: usize, bytes: i32): void {
   for (let address = start, end = start + bytes; address < end; address += 16) put(address, splat(0));
 }
 
-/** exp(A·δ) − I by Horner's rule: M ← (A·δ / term)·(I + M). */
-function buildFirstRung(): void {
-  const row = rowBytes();
-  const bytes = matrixBytes();
-  let source = addRung();
-  let target = spare;
-  clear(source, bytes);
+// @inline
+function addScaledAt(to: usize, from: usize, a: v128, kept: v128): void {
+  put(to, madd(v128.and(kept, get(to)), a, get(from)));
+}
+
+/** to ← to + a·from, or just a·from where the mask `kept` is clear. */
+// @inline
+function addScaled(to: usize, from: usize, a: v128, kept: v128, size: i32): void {
+  addScaledAt(to, from, a, kept);
+  if (size > 1) addScaledAt(to + 16, from + 16, a, kept);
+  if (size > 2) addScaledAt(to + 32, from + 32, a, kept);
+  if (size > 3) addScaledAt(to + 48, from + 48, a, kept);
+  for (let j = 4; j < size; j++) addScaledAt(to + 16 * j, from + 16 * j, a, kept);
+}
+
+/** exp(A·δ) − I by Horner's rule: M ← (A·δ / term)·(I + M). Entries come row by row. */
+// @inline
+function buildFirstRung(size: i32): void {
+  const row = 16 * size;
+  const bytes = row * size;
+  const first = addRung();
+  clear(first, bytes);
+  clear(spare, bytes);
   for (let term = TAYLOR_TERMS; term > 0; term--) {
+    // An even number of terms leaves the result in the rung.
+    const source = term & 1 ? spare : first;
+    const target = term & 1 ? first : spare;
     const scale = mul(get(DELTA), splat(1.0 / term));
-    clear(target, bytes);
+    let lastRow = -1;
     for (let entry: usize = word(ENTRIES), end = entriesEnd(); entry < end; entry += ENTRY_SIZE) {
       const a = mul(scale, get(entry + ENTRY_VALUE));
       const column = word(entry + ENTRY_COLUMN);
       const to = target + row * word(entry + ENTRY_ROW);
       const from = source + row * column;
-      for (let j = 0; j < row; j += 16) put(to + j, madd(get(to + j), a, get(from + j)));
+      const kept = maskOf(word(entry + ENTRY_ROW) === lastRow ? 3 : 0);
+      lastRow = word(entry + ENTRY_ROW);
+      addScaled(to, from, a, kept, size);
       put(to + 16 * column, add(get(to + 16 * column), a));
     }
-    const swap = source;
-    source = target;
-    target = swap;
   }
-  // An even number of terms leaves the result in the rung.
-  for (let i = 0; i < word(LINEAR_SIZE); i++) {
-    const diagonal = source + i * (row + 16);
-    put(source + bytes + 16 * i, get(diagonal));
+  for (let i = 0; i < size; i++) {
+    const diagonal = first + i * (row + 16);
+    put(first + bytes + 16 * i, get(diagonal));
     put(diagonal, add(get(diagonal), splat(1)));
   }
 }
 
-function squareLastRung(): void {
-  const row = rowBytes();
-  const bytes = matrixBytes();
-  const target = addRung();
-  const source = target - bytes - row;
-  for (let i = 0; i < word(LINEAR_SIZE); i++) {
+// @inline
+function square(source: usize, target: usize, size: i32): void {
+  const row = 16 * size;
+  const bytes = row * size;
+  for (let i = 0; i < size; i++) {
     const left = source + i * row;
-    for (let j = 0; j < row; j += 16) {
-      let sum = splat(0);
-      let right = source + j;
-      const skipped = j === 16 * i ? j : -1;
-      for (let k = 0; k < row; k += 16) {
-        if (k !== skipped) sum = madd(sum, get(left + k), get(right));
-        right += row;
-      }
-      put(target + i * row + j, sum);
-    }
-    const diagonal = target + i * (row + 16);
     const whole = get(left + 16 * i);
+    for (let j = 0; j < row; j += 16) put(target + i * row + j, dot(left, source + j, row, size));
+    // What returns to state i by way of the others, without the diagonal's own square.
+    put(left + 16 * i, splat(0));
+    const returning = dot(left, source + 16 * i, row, size);
+    put(left + 16 * i, whole);
     const excess = get(source + bytes + 16 * i);
-    const newWhole = madd(get(diagonal), whole, whole);
-    const newExcess = madd(get(diagonal), excess, add(excess, splat(2)));
+    const newWhole = madd(returning, whole, whole);
+    const newExcess = madd(returning, excess, add(excess, splat(2)));
     const isNearOne = f64x2.lt(f64x2.abs(newExcess), splat(0.5));
-    put(diagonal, pick(isNearOne, add(newExcess, splat(1)), newWhole));
+    put(target + i * (row + 16), pick(isNearOne, add(newExcess, splat(1)), newWhole));
     put(target + bytes + 16 * i, pick(isNearOne, newExcess, sub(newWhole, splat(1))));
   }
+}
+
+/** The sizes that most pharmacokinetic models have get code of their own. */
+function squareLastRung(): void {
+  const size = word(LINEAR_SIZE);
+  const target = addRung();
+  const source = target - matrixBytes() - rowBytes();
+  if (size === 2) square(source, target, 2);
+  else if (size === 3) square(source, target, 3);
+  else if (size === 4) square(source, target, 4);
+  else square(source, target, size);
 }
 
 export function rung(k: i32): usize {
@@ -160,7 +181,7 @@ export function buildLadder(lanes: i32, span: f64): i32 {
   }
   put(DELTA, delta);
   built = 0;
-  buildFirstRung();
+  buildFirstRung(word(LINEAR_SIZE));
   for (let k = 0, missing = 3; missing; k++) {
     const matches = f64x2.eq(delta, spacing);
     const source = rung(k);

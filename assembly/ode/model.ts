@@ -12,6 +12,8 @@ export declare function capture(event: i32): void;
 export declare function fire(event: i32): void;
 /** F = rates. */
 export declare function rates(): void;
+/** If HAS_EXPLICIT_STAGES: from Y and K[0], the other stages of an explicit step. The last is left in X and F. */
+export declare function explicitStages(): void;
 /** Factors SHIFT·I − J, and sets DFDT and INVERSE_PIVOT. */
 export declare function factor(): void;
 /** F = (SHIFT·I − J)⁻¹ (rates + B). Overwrites B. */

@@ -157,7 +157,7 @@ export function arrive(lane: Lane, time: f64, isStart: bool): i32 {
     if (word(SAVE_STEPS) && lane.shownAt !== time) logRow(lane, time, -1);
     return STATUS_OK;
   }
-  lane.write(STOP, stop < end ? stop : end);
+  lane.write(STOP, Math.min(stop, end));
   if (word(RESTARTING) & lane.bit && lane.read(RESTART_STEP) < lane.read(STEP))
     lane.write(STEP, lane.read(RESTART_STEP));
   lane.join(FRESH);

@@ -1,9 +1,24 @@
 // The explicit 5(4) pair of Tsitouras (Comput. Math. Appl. 62, 2011), with its fourth-order interpolant.
 // The last stage is the rate at the new state, and serves as the next step's first.
-import { DENSE, F, K, NEXT, STATE_SIZE, STATES, TIME, X, Y } from '../../src/codegen/wasm/abi';
+import {
+  DENSE,
+  F,
+  HAS_EXPLICIT_STAGES,
+  K,
+  NEXT,
+  STATE_SIZE,
+  STATES,
+  STEP_END,
+  STEP_SIZE,
+  TABLEAU,
+  TABLEAU_WIDTH,
+  TIME,
+  X,
+  Y,
+} from '../../src/codegen/wasm/abi';
 import { add, div, entry, madd, mul, put, splat, sub } from '../math/simd';
-import { statesEnd } from './lanes';
-import { rates } from './model';
+import { statesEnd, word } from './lanes';
+import { explicitStages, rates } from './model';
 import { tolerance, weighted } from './stages';
 
 const NODES = memory.data<f64>([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1]);
@@ -26,6 +41,22 @@ const QUARTIC = memory.data<f64>([
   -1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5,
 ]);
 
+function publishRow(s: i32, weights: usize): void {
+  const row = TABLEAU + 16 * TABLEAU_WIDTH * (s - 1);
+  for (let j = 0; j < s; j++) put(row + 16 * j, entry(weights, j));
+  put(row + 16 * (TABLEAU_WIDTH - 1), entry(NODES, s));
+}
+
+/** For generated code that computes the stages itself. */
+export function publishTableau(): void {
+  publishRow(1, A1);
+  publishRow(2, A2);
+  publishRow(3, A3);
+  publishRow(4, A4);
+  publishRow(5, A5);
+  publishRow(6, A6);
+}
+
 /** Files the rate in F as stage `s − 1`, and computes stage `s`. */
 // @inline
 function advance(s: i32, weights: usize, h: v128, time: v128, end: usize): void {
@@ -45,12 +76,19 @@ function advance(s: i32, weights: usize, h: v128, time: v128, end: usize): void 
 // @inline
 export function attemptTsit5(time: v128, h: v128, endTime: v128, rtol: v128): v128 {
   const end = statesEnd();
-  advance(1, A1, h, madd(time, h, entry(NODES, 1)), end);
-  advance(2, A2, h, madd(time, h, entry(NODES, 2)), end);
-  advance(3, A3, h, madd(time, h, entry(NODES, 3)), end);
-  advance(4, A4, h, madd(time, h, entry(NODES, 4)), end);
-  advance(5, A5, h, endTime, end);
-  advance(6, A6, h, endTime, end);
+  if (word(HAS_EXPLICIT_STAGES)) {
+    put(TIME, time);
+    put(STEP_SIZE, h);
+    put(STEP_END, endTime);
+    explicitStages();
+  } else {
+    advance(1, A1, h, madd(time, h, entry(NODES, 1)), end);
+    advance(2, A2, h, madd(time, h, entry(NODES, 2)), end);
+    advance(3, A3, h, madd(time, h, entry(NODES, 3)), end);
+    advance(4, A4, h, madd(time, h, entry(NODES, 4)), end);
+    advance(5, A5, h, endTime, end);
+    advance(6, A6, h, endTime, end);
+  }
   let total = splat(0);
   for (let state: usize = STATES; state < end; state += STATE_SIZE) {
     const next = v128.load(state, X);

@@ -66,23 +66,30 @@ function addSums(page: usize, a: u64, b: u64): void {
   store<u64>(page, load<u64>(page, PAGE_SUM_B) + b, PAGE_SUM_B);
 }
 
+/** Values are taken this many cells at a time, so that those cells' pages stay in the first-level cache. */
+const CELLS_AT_ONCE = 8;
+
+// @inline
+function addValue(sketch: usize, cell: i32, bits: u64): void {
+  if (bits << 1 > INFINITY_BITS << 1) return;
+  const key = u32(bits >> 52);
+  let page = findPage(sketch, cell, key);
+  if (page === 0) page = addPage(sketch, cell, key);
+  const a = (bits << 12) >> 38;
+  const b = bits & 0x3ffffff;
+  addSums(page, a, b);
+  addSquare(page, 0, a * a);
+  addSquare(page, 1, a * b);
+  addSquare(page, 2, b * b);
+  addCount(page, u32(a >> 17), 1);
+}
+
 /** Adds `rows` rows of `cells` values. NaN is left out. */
 export function addToSketch(sketch: usize, values: usize, rows: i32, cells: i32): void {
-  let address = values;
-  for (let row = 0; row < rows; row++) {
-    for (let cell = 0; cell < cells; cell++, address += 8) {
-      const bits = load<u64>(address);
-      if (bits << 1 > INFINITY_BITS << 1) continue;
-      const key = u32(bits >> 52);
-      let page = findPage(sketch, cell, key);
-      if (page === 0) page = addPage(sketch, cell, key);
-      const a = (bits << 12) >> 38;
-      const b = bits & 0x3ffffff;
-      addCount(page, u32(a >> 17), 1);
-      addSums(page, a, b);
-      addSquare(page, 0, a * a);
-      addSquare(page, 1, a * b);
-      addSquare(page, 2, b * b);
+  for (let first = 0; first < cells; first += CELLS_AT_ONCE) {
+    const last = min(cells, first + CELLS_AT_ONCE);
+    for (let row = values, end = values + 8 * rows * cells; row < end; row += 8 * cells) {
+      for (let cell = first; cell < last; cell++) addValue(sketch, cell, load<u64>(row + 8 * cell));
     }
   }
 }

@@ -88,6 +88,7 @@ export class SolverKernel {
     this.setWord(abi.VARIED, region().writeI32(problem.varied));
     this.setWord(abi.VARIED_COUNT, problem.varied.length);
     this.setWord(abi.SAVE_STEPS, Number(problem.saveSteps));
+    this.setWord(abi.SAVES_EVENTS, Number(problem.saveEvents.flat().includes(true)));
     this.setWord(abi.MAX_EVENTS, problem.maxEvents);
     this.setVector(abi.START_TIME, problem.start);
     this.setNumber(abi.END_TIME, problem.end);

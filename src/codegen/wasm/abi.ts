@@ -14,11 +14,19 @@ export const SHIFT = 1104;
 /** The share of a state's peak that counts as absolute tolerance. */
 export const PEAK_TOLERANCE = 1120;
 
+export const STEP_SIZE = 1184;
+export const STEP_END = 1200;
+/** The explicit method, a row for each stage after the first: six weights, then the stage's place in the step. */
+export const TABLEAU = 2048;
+export const TABLEAU_WIDTH = 7;
+
 // Vectors that model code sets for the kernel.
 /** The sum of the sizes of the last factorisation's inverse pivots. */
 export const INVERSE_PIVOT = 1136;
 export const NEXT_SWITCH = 1152;
 export const MAX_STEP = 1168;
+/** Never read. */
+export const SINK = 1216;
 
 // Sizes and addresses (i32) that describe the model.
 export const STATE_COUNT = 1280;
@@ -41,6 +49,7 @@ export const ENTRIES = 1336;
 /** Whether the matrix can change at a stop. */
 export const MATRIX_SWITCHES = 1340;
 export const MODEL_END = 1344;
+export const HAS_EXPLICIT_STAGES = 1348;
 
 // Settings (i32) of a run.
 export const METHOD = 1408;
@@ -65,6 +74,8 @@ export const PEAKS = 1464;
 /** Rows off the output grid, set by the kernel. */
 export const LOG = 1468;
 export const LOG_ROWS = 1472;
+/** Whether any event logs a row. */
+export const SAVES_EVENTS = 1476;
 
 // Settings (f64) of a run.
 export const END_TIME = 1536;

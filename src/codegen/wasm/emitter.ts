@@ -1,6 +1,6 @@
 // Turns a list of stores into straight-line SIMD code.
 import type { Expr, Graph, Node } from '../../model/graph.js';
-import { MASK } from './abi.js';
+import { MASK, SINK } from './abi.js';
 import { FunctionBody, type SimdInstruction } from './assembler.js';
 import type { MemoryImage } from './image.js';
 import type { Linker } from './linker.js';
@@ -43,12 +43,17 @@ const INSTRUCTIONS: Partial<Record<Node['op'], SimdInstruction>> = {
   not: 'v128.not',
   select: 'v128.bitselect',
 };
-const FAST_FUNCTIONS: Partial<Record<Node['op'], string>> = { exp: 'fastExp', log: 'fastLog', pow: 'fastPow' };
+export const FAST_FUNCTIONS: Partial<Record<Node['op'], string>> = { exp: 'fastExp', log: 'fastLog', pow: 'fastPow' };
 
 /** The optimising compiler's time grows faster than a function's length, so long routines are cut up. */
 const STEPS_PER_FUNCTION = 2000;
 /** A stored value not used for this many steps is loaded again, rather than holding a register. */
 const REGISTER_REACH = 24;
+/**
+ * V8 keeps loads in order but delays arithmetic until a store needs it, so a long sum would load all its terms
+ * first and run out of registers. After this many loads, the partial results are stored just to pin them down.
+ */
+const LOADS_BETWEEN_STORES = 12;
 
 export class Emitter {
   constructor(
@@ -119,7 +124,8 @@ export class Emitter {
   ): void {
     const { graph, image } = this;
     const locals = new Map<Expr, { local: number; lastUse: number }>();
-    let position = 0;
+    const unstored = new Set<Expr>();
+    let [position, loads] = [0, 0];
     const push = (expr: Expr) => {
       const { op, value } = graph.nodes[expr];
       let address = homes.get(expr) ?? routine.addressOf(expr);
@@ -128,10 +134,12 @@ export class Emitter {
       if (!held || (address !== undefined && position - held.lastUse > REGISTER_REACH)) {
         if (address === undefined) throw new Error(`no address for a ${op} node`);
         body.load(address);
+        loads++;
         held = { local: body.setNewLocal(), lastUse: position };
         locals.set(expr, held);
       }
       held.lastUse = position;
+      unstored.delete(expr);
       body.getLocal(held.local);
     };
     const store = ({ address, value, masked }: Store) => {
@@ -143,6 +151,7 @@ export class Emitter {
         body.simd('v128.bitselect');
       } else if (graph.nodes[value].args.length > 0) homes.set(value, address);
       body.store(address);
+      if (unstored.size === 0) loads = 0;
     };
     for (const step of steps) {
       position++;
@@ -156,7 +165,15 @@ export class Emitter {
       if (instruction) body.simd(instruction);
       else body.call(this.linker.exported((routine.fastMath && FAST_FUNCTIONS[op]) || op));
       locals.set(step, { local: body.setNewLocal(), lastUse: position });
+      unstored.add(step);
       if (spills.has(step)) store({ address: image.allocate(), value: step });
+      if (loads < LOADS_BETWEEN_STORES || typeof steps[position] !== 'number') continue;
+      for (const expr of unstored) {
+        body.base();
+        push(expr);
+        body.store(SINK);
+      }
+      loads = 0;
     }
   }
 }

@@ -1,14 +1,15 @@
 // System → a WebAssembly module: the solver kernel with the model's functions linked in.
 // assembly/ode/model.ts says what each function must do.
 import kernel from '../../generated/solver.js';
-import { ON } from '../../model/graph.js';
+import { type Expr, type Graph, ON, ON_MOTION } from '../../model/graph.js';
 import { type Linearization, linearize } from '../../model/linearization.js';
 import type { System } from '../../model/system.js';
 import * as abi from './abi.js';
 import { FunctionBody } from './assembler.js';
 import { decodeKernel } from './embedded.js';
-import { Emitter, type Routine, type Store } from './emitter.js';
+import { Emitter, FAST_FUNCTIONS, type Routine, type Store } from './emitter.js';
 import { captureStores, eventFlags, fireStores, scheduleStores, settleStores } from './events.js';
+import { explicitStageStores } from './explicit.js';
 import { Hoister } from './hoisting.js';
 import type { MemoryImage } from './image.js';
 import { Layout, stateField } from './layout.js';
@@ -31,6 +32,8 @@ export interface OdeProgram {
 
 /** The matrix exponential is dense: its memory grows as n² and its time as n³. */
 const MAX_EXACT_STATES = 200;
+const MAX_UNROLLED_STATES = 12;
+const MAX_UNROLLED_COST = 200;
 /** How many times its absolute tolerance a state may fall below zero and still count as zero. */
 const SLACK = 1000;
 
@@ -80,6 +83,14 @@ function bindSlack({ graph: g }: System, stores: readonly Store[]): Store[] {
   return stores.map((store, i) => ({ ...store, value: values[i] }));
 }
 
+/** In floor(log(x)) or 2^t >= 8 the last digit matters, so the vector functions will not do. */
+function decidesOnPowers(graph: Graph, exprs: readonly Expr[]): boolean {
+  const jumps = graph.reachable(exprs).filter((expr) => graph.isTruth(expr) || graph.nodes[expr].op === 'floor');
+  return graph
+    .reachable(jumps)
+    .some((expr) => graph.nodes[expr].op in FAST_FUNCTIONS && graph.dependsOn(expr, ON_MOTION));
+}
+
 export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; program: OdeProgram } {
   const { graph, events, states } = system;
   const layout = new Layout(system);
@@ -109,20 +120,19 @@ export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; p
   const settle = settleStores(system, layout);
   const scratch = image.allocate(events.reduce((most, event) => Math.max(most, event.assignments.length), 0));
 
-  const rateCost = define(
-    'rates',
-    hot(
-      rates.map((value, i) => ({ address: stateField(i, abi.F), value })),
-      true,
-    ),
-  );
+  const rateStores = rates.map((value, i) => ({ address: stateField(i, abi.F), value }));
+  const rateCost = define('rates', hot(rateStores, true));
+  const isSmall = states.length <= MAX_UNROLLED_STATES && rateCost <= MAX_UNROLLED_COST;
+  define('explicitStages', hot(isSmall ? explicitStageStores(graph, rates) : [], true));
+  image.setWord(abi.HAS_EXPLICIT_STAGES, isSmall);
   const factorCost = define('factor', hot(rosenbrock.factor, true));
   const stageCost = define('stage', hot(rosenbrock.stage, true));
   define(
     'loadMatrix',
     hot('inputs' in linear && !tooLarge ? matrixStores(system, linearization, linear.inputs, image) : []),
   );
-  define('observe', hot(system.outputs.map((value, i) => ({ address: layout.outputs + 16 * i, value }))));
+  const outputStores = system.outputs.map((value, i) => ({ address: layout.outputs + 16 * i, value }));
+  define('observe', hot(outputStores, !decidesOnPowers(graph, system.outputs)));
   define('watch', hot(system.roots.map((value, i) => ({ address: layout.roots + i * abi.ROOT_SIZE, value }))));
   define('settle', cold(settle));
   defineByEvent(
