@@ -1,9 +1,17 @@
 // Finds each solver's loosest tolerance at which the peak error is at most 1e-4.
 
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+
 export const PEAK_ERROR = 1e-4;
 
 /** Four to a decade, loosest first. */
 const RTOLS = Array.from({ length: 37 }, (_, i) => Number((10 ** (-1 - i / 4)).toPrecision(2)));
+
+/** The search takes minutes for a slow peer, and its answer is kept beside the program that it is for. */
+export async function remembered(file, search) {
+  if (!existsSync(file)) writeFileSync(file, JSON.stringify((await search()) ?? null));
+  return JSON.parse(readFileSync(file, 'utf8'));
+}
 
 /** Per patient and output: the largest error over time, over the largest reference value. Then the worst of those. */
 export function peakError(values, reference, timeCount, outputCount) {

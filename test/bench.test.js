@@ -8,7 +8,7 @@ test.skipIf(!peersAreInstalled())("the benchmark's native peers solve the same p
   const scenario = new Scenario((await loadPlatform(`${ROOT}/examples/antibody`)).model(), { saveat: '0:2:60' });
   const { model, observables, activeEvents, saveat, constantValues } = scenario;
   const ours = (await sim(scenario)).rows().flatMap((row) => observables.map((name) => row[name]));
-  const run = buildPeers(model.system(observables, activeEvents));
+  const { run } = buildPeers(model.system(observables, activeEvents));
   for (const peer of Object.keys(PEERS)) {
     const { values } = run(peer, {
       patients: 1,

@@ -139,7 +139,7 @@ describe('statistics', () => {
 
   test('from a sketch are within 0.1% for quantiles, and rounding error for moments', async () => {
     const model = await modelOf(`a @Const = 1; block @Record {output: true} begin
-      signed := a; tiny := exp(-300 - 60*a); huge := 1e140*a^2; same := 0.1; narrow := 1e9 + a/1000; half := max(0, a); end`);
+      signed := a; tiny := exp(-60 - 12*a); huge := 1e140*a^2; same := 0.1; narrow := 1e9 + a/1000; half := max(0, a); end`);
     const options = { n: 40000, seed: 1, saveat: [0], vary: { a: 'Normal(0.5,1)' } };
     const levels = [0, 0.001, 0.2, 0.5, 0.95, 1];
     const [sketched, exact] = [

@@ -20,6 +20,9 @@ import { allocate } from '../memory/heap';
 const TABLE_BYTES = 256;
 const INFINITY_BITS: u64 = 0x7ff0000000000000;
 
+/** Below 2^-200 a value counts as zero. A fast decay would otherwise open a thousand pages in every cell. */
+const NEGLIGIBLE_BITS: u64 = u64(1023 - 200) << 52;
+
 export function createSketch(cells: i32): usize {
   return allocate(cells * TABLE_BYTES);
 }
@@ -70,8 +73,9 @@ function addSums(page: usize, a: u64, b: u64): void {
 const CELLS_AT_ONCE = 8;
 
 // @inline
-function addValue(sketch: usize, cell: i32, bits: u64): void {
-  if (bits << 1 > INFINITY_BITS << 1) return;
+function addValue(sketch: usize, cell: i32, value: u64): void {
+  if (value << 1 > INFINITY_BITS << 1) return;
+  const bits = select<u64>(0, value, value << 1 < NEGLIGIBLE_BITS << 1);
   const key = u32(bits >> 52);
   let page = findPage(sketch, cell, key);
   if (page === 0) page = addPage(sketch, cell, key);

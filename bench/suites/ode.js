@@ -1,6 +1,8 @@
 // Patients per second on one core beside native solvers, and on two threads.
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
 import { mc, sim } from '../../dist/index.js';
-import { loosestSetting, peakError } from '../accuracy.js';
+import { loosestSetting, peakError, remembered } from '../accuracy.js';
 import { medianSeconds, printTable, rounded } from '../measure.js';
 import { buildPeers, PACKAGES, PEERS, peersAreInstalled } from '../native/peers.js';
 import { loadWorkload, WORKLOAD_NAMES } from '../workloads.js';
@@ -32,12 +34,12 @@ function engine({ scenario, vary }) {
 async function nativeRunner({ scenario, vary }, drawn) {
   const { model, observables, activeEvents, saveat, tspan, constantValues } = scenario;
   const system = model.system(observables, activeEvents);
-  const run = buildPeers(system);
+  const { run, folder } = buildPeers(system);
   const names = system.states.map(({ id }) => (model.flat.symbols.get(id).amount === undefined ? id : `amount(${id})`));
   const nominal = await sim(scenario, { observables: names });
   const peaks = names.map((name) => nominal.values(name).reduce((peak, x) => Math.max(peak, Math.abs(x)), 0) || 1);
   const columns = Object.keys(vary).map((id) => Object.keys(model.constants).indexOf(id));
-  return (peer, patients, { rtol, shape }) => {
+  const runPeer = (peer, patients, { rtol, shape }) => {
     const constants = new Float64Array(patients * constantValues.length);
     for (let i = 0; i < patients; i++) {
       constants.set(constantValues, i * constantValues.length);
@@ -47,6 +49,11 @@ async function nativeRunner({ scenario, vary }, drawn) {
     const atols = peaks.map((peak) => rtol * shape.factor * (shape.perState ? peak : 1));
     return run(peer, { patients, times: saveat, end: tspan[1], rtol, atols, constants });
   };
+  const key = createHash('sha256')
+    .update(JSON.stringify([vary, saveat, constantValues]))
+    .digest('hex')
+    .slice(0, 8);
+  return { native: runPeer, settingsFile: (peer) => join(folder, `${peer}-${key}.json`) };
 }
 
 export async function measureWorkload(workload, checked = CHECKED) {
@@ -55,7 +62,7 @@ export async function measureWorkload(workload, checked = CHECKED) {
   const draw = async (n) =>
     (await mc(scenario, { n, vary, seed: SEED, saveat: [0], tspan: 0, keepPaths: true })).paths.parameters;
   const drawn = await draw(300000);
-  const native = peersAreInstalled() ? await nativeRunner(workload, drawn) : undefined;
+  const { native, settingsFile } = peersAreInstalled() ? await nativeRunner(workload, drawn) : {};
   const tight = { rtol: 1e-11, shape: { factor: 1e-3, perState: true } };
   const exact =
     native?.('lsoda', checked, tight) ?? native?.('cvode', checked, tight) ?? (await ours(checked, { rtol: 1e-12 }));
@@ -79,7 +86,9 @@ export async function measureWorkload(workload, checked = CHECKED) {
     two: timed(3 * n, best, 2),
   };
   for (const [peer, label] of Object.entries(native ? PEERS : {})) {
-    const setting = await loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape }), errorOf);
+    const setting = await remembered(settingsFile(peer), () =>
+      loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape }), errorOf),
+    );
     if (!setting) continue;
     const count = Math.min(300000, Math.ceil((SECONDS_PER_TIMING * checked) / setting.seconds));
     solvers[label] = setting;

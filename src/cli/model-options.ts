@@ -45,7 +45,7 @@ export function modelCommand(program: Command, name: string, description: string
     .option('--method <name>', 'auto, tsit5, rodas5p or exact (default: auto)')
     .option(
       '--rtol <number>',
-      'relative tolerance (default: 1e-6, or tighter if the model needs it)',
+      'relative tolerance (default: as the model needs, for a peak error of 1e-4)',
       numberFor('--rtol'),
     )
     .option('--atol <number>', "absolute tolerance (default: follows each state's size)", numberFor('--atol'))

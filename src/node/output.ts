@@ -4,7 +4,7 @@ import { closeSync, openSync, realpathSync, renameSync, rmSync, statSync, writeF
 import { basename, dirname, join } from 'node:path';
 import { InputError, RunError } from '../errors.js';
 import { extensionOf } from '../files/paths.js';
-import { type Cell, csvLine } from '../formats/tables/csv.js';
+import { type Cell, csvFormatter, csvLine } from '../formats/tables/csv.js';
 import { causeOf } from './host.js';
 
 export interface Sink {
@@ -71,13 +71,14 @@ export interface TableWriter {
 const CHARACTERS_PER_WRITE = 2 ** 16;
 
 function csvWriter(sink: Sink): TableWriter {
+  const format = csvFormatter();
   let hasHeader = false;
   return {
     async write(header, rows) {
       let text = hasHeader ? '' : csvLine(header);
       hasHeader = true;
       for (const row of rows) {
-        text += csvLine(row);
+        text += format(row);
         if (text.length < CHARACTERS_PER_WRITE) continue;
         await sink.write(text);
         text = '';

@@ -16,7 +16,7 @@ export type Method = 'auto' | (typeof METHOD_NAMES)[number];
 
 export interface SolveOptions extends ScenarioOverrides {
   method?: Method;
-  /** If absent: 1e-6, or tighter if the scenario's nominal patient needs it for a peak error of 1e-5. */
+  /** If absent: 1e-5 or tighter, as the scenario's nominal patient needs for a peak error of 1e-5. */
   rtol?: number;
   /** On amounts. If absent, it follows each state's own size. */
   atol?: number;

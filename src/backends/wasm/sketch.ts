@@ -145,7 +145,6 @@ export class Sketch implements CellStatistics {
     const [sum, squares] = this.sums(page);
     if (sum * sum === squares * BigInt(count)) return sign * toNumber(sum, BigInt(count), Math.max(1, biased) - 1075);
     const bucket = this.kernel.bucketAt(page.address, sign > 0 ? left : count - 1 - left);
-    if (biased === 0) return (sign * bucket * 2 ** -1022) / layout.BUCKETS;
     return sign * (1 + (bucket + 0.5) / layout.BUCKETS) * 2 ** (biased - 1023);
   }
 }

@@ -38,11 +38,12 @@ const largestOf = (values: Float64Array): number => values.reduce((a, b) => Math
 /** Each level is ten times tighter, and follows states further below their peaks. */
 function tolerancesAt(level: number, { rtol = DEFAULT_RTOL / 10 ** level, atol }: SolverChoice) {
   const isAdaptive = atol === undefined;
+  const depth = 1000 ** Math.max(0, level);
   return {
     rtol,
     checkTolerances: isAdaptive,
-    peakTolerance: isAdaptive ? (rtol * 1e-3) / 1000 ** level : 0,
-    atolPerPeak: (rtol * 1e-6) / 1000 ** level,
+    peakTolerance: isAdaptive ? (rtol * 1e-3) / depth : 0,
+    atolPerPeak: (rtol * 1e-6) / depth,
   };
 }
 
@@ -113,13 +114,14 @@ class Tuner {
     return this.planAt(choice.rtol === undefined ? this.findLevel(best, methods, warn) : 0, methods);
   }
 
-  private findLevel(loosest: Trial, methods: OdePlan['methods'], warn: (message: string) => void): number {
-    const trials = [loosest];
+  private findLevel(standard: Trial, methods: OdePlan['methods'], warn: (message: string) => void): number {
+    const trials: Record<number, Trial> = { 0: standard };
     const at = (level: number) => {
       trials[level] ??= this.trial(level, methods);
       return trials[level];
     };
-    for (let level = 0; ; level++) {
+    // At one rtol the Rosenbrock method's error is about a tenth of the explicit one's, so it starts a level looser.
+    for (let level = methods[0].method === abi.METHOD_ROSENBROCK && at(-1).ok ? -1 : 0; ; level++) {
       const reference = at(level + 2).ok ? at(level + 2) : at(level + 1);
       if (!reference.ok) return level;
       const error = peakError(at(level), reference, this.problem.outputCount);
@@ -137,7 +139,7 @@ class Tuner {
   private planAt(level: number, methods: OdePlan['methods']): OdePlan {
     const tolerances = tolerancesAt(level, this.choice);
     // Steps grow as the fifth root of the tolerance.
-    const longer = (steps: number) => Math.min(this.problem.maxSteps, Math.ceil(steps * 2 ** level));
+    const longer = (steps: number) => Math.min(this.problem.maxSteps, Math.ceil(steps * 2 ** Math.max(0, level)));
     return {
       ...tolerances,
       checkTolerances: tolerances.checkTolerances && this.canCheck,

@@ -10,8 +10,21 @@ export function csvCell(cell: Cell): string {
   return /[",\n\r]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-export function csvLine(cells: readonly Cell[]): string {
-  let line = csvCell(cells[0]);
-  for (let i = 1; i < cells.length; i++) line += `,${csvCell(cells[i])}`;
-  return `${line}\n`;
+/** Like `csvLine`, for many rows: a cell that repeats the one above it is not formatted again. */
+export function csvFormatter(): (cells: readonly Cell[]) => string {
+  const above: Cell[] = [];
+  const texts: string[] = [];
+  return (cells) => {
+    let line = '';
+    for (let i = 0; i < cells.length; i++) {
+      if (cells[i] !== above[i] || texts[i] === undefined) {
+        above[i] = cells[i];
+        texts[i] = (i > 0 ? ',' : '') + csvCell(cells[i]);
+      }
+      line += texts[i];
+    }
+    return `${line}\n`;
+  };
 }
+
+export const csvLine = (cells: readonly Cell[]): string => `${cells.map(csvCell).join(',')}\n`;
