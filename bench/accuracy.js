@@ -31,7 +31,7 @@ export function peakError(values, reference, timeCount, outputCount) {
 
 /**
  * Tries each way of choosing atol, and keeps the fastest that is accurate enough.
- * `run(rtol, shape)` gives `{ seconds, values }`, or undefined if the solver fails.
+ * `run(rtol, shape)` gives `{ cost, values }`, or undefined if the solver fails. The cost is seconds or steps.
  */
 export async function loosestSetting(shapes, run, errorOf) {
   let best;
@@ -39,14 +39,14 @@ export async function loosestSetting(shapes, run, errorOf) {
     for (let i = 0, failures = 0; i < RTOLS.length && failures < 4; i++) {
       const result = await run(RTOLS[i], shape);
       if (!result) failures++;
-      if (result && best && result.seconds > 2 * best.seconds) break;
+      if (result && best && result.cost > 2 * best.cost) break;
       const error = result ? errorOf(result.values) : NaN;
       // An error a hundred times too large is not cured by less than a tenfold tolerance.
       if (error > 100 * PEAK_ERROR || !result) i += 3;
       if (!(error <= PEAK_ERROR)) continue;
       const again = [await run(RTOLS[i], shape), await run(RTOLS[i], shape)];
-      const seconds = Math.min(result.seconds, ...again.map((other) => other.seconds));
-      if (!best || seconds < best.seconds) best = { rtol: RTOLS[i], shape, error, seconds };
+      const cost = Math.min(result.cost, ...again.map((other) => other.cost));
+      if (!best || cost < best.cost) best = { rtol: RTOLS[i], shape, error, cost };
       break;
     }
   }

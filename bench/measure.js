@@ -1,6 +1,6 @@
 import { Bench } from 'tinybench';
 
-const ROUNDS = 5;
+const ROUNDS = 7;
 
 /**
  * The median seconds of each task. The tasks take turns, so that a slow spell of the machine falls on all of them.

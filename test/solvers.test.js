@@ -46,7 +46,7 @@ describe('work done', () => {
   test.each([
     ['tsit5', PREDATORS, 10, [108, 19]],
     ['rodas5p', PREDATORS, 10, [175, 11]],
-    ['rodas5p', ROBERTSON, 1e5, [0, 0]],
+    ['rodas5p', ROBERTSON, 1e5, [101, 0]],
   ])('%s takes a known number of steps and rejections (%#)', async (method, source, tspan, counts) => {
     const { steps, rejected } = await sim(await modelOf(source), { method, tspan, rtol: 1e-6, atol: 1e-10 });
     expect([steps, rejected]).toEqual(counts);

@@ -19,7 +19,7 @@ export const peersAreInstalled = () =>
     existsSync,
   );
 
-/** `run` runs one peer, giving its seconds and values, or undefined if it fails. */
+/** `run` runs one peer, giving its cost in seconds and its values, or undefined if it fails. */
 export function buildPeers(system) {
   const header = generateC(system);
   const folder = join(
@@ -49,7 +49,7 @@ export function buildPeers(system) {
     writeFileSync(input, Buffer.concat(numbers.map((part) => new Uint8Array(Float64Array.from(part).buffer))));
     const { status, stdout } = spawnSync(program, [peer, input, output], { env, encoding: 'utf8' });
     if (status !== 0) return undefined;
-    return { seconds: Number(stdout), values: new Float64Array(new Uint8Array(readFileSync(output)).buffer) };
+    return { cost: Number(stdout), values: new Float64Array(new Uint8Array(readFileSync(output)).buffer) };
   };
   return { run, folder };
 }

@@ -68,7 +68,11 @@ export async function measureWorkload(workload, checked = CHECKED) {
     native?.('lsoda', checked, tight) ?? native?.('cvode', checked, tight) ?? (await ours(checked, { rtol: 1e-12 }));
   const errorOf = (values) => peakError(values, exact.values, scenario.saveat.length, scenario.observables.length);
 
-  const check = (setting) => ours(checked, setting, { keepPaths: true });
+  const check = async (setting) => {
+    const run = await ours(checked, setting, { keepPaths: true });
+    const steps = Array.from({ length: checked }, (_, i) => run.result.paths.patient(i).result.steps);
+    return { ...run, cost: steps.reduce((a, b) => a + b) };
+  };
   const standard = await check({});
   const best = await loosestSetting([{}, ...PLAIN_SHAPES], (rtol, shape) => check({ rtol, shape }), errorOf);
   const { method } = (await check(best)).result;
@@ -90,9 +94,9 @@ export async function measureWorkload(workload, checked = CHECKED) {
       loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape }), errorOf),
     );
     if (!setting) continue;
-    const count = Math.min(300000, Math.ceil((SECONDS_PER_TIMING * checked) / setting.seconds));
+    const count = Math.min(300000, Math.ceil((SECONDS_PER_TIMING * checked) / setting.cost));
     solvers[label] = setting;
-    tasks[label] = () => native(peer, count, setting).seconds / count;
+    tasks[label] = () => native(peer, count, setting).cost / count;
   }
   const seconds = await medianSeconds(tasks);
   const fastestPeer = Math.min(...Object.values(PEERS).map((label) => seconds[label] ?? Infinity));

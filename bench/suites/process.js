@@ -6,7 +6,7 @@ import { medianSeconds, printTable, rounded } from '../measure.js';
 import { loadWorkload, WORKLOAD_NAMES } from '../workloads.js';
 
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
-const REPORT_MEMORY = `data:text/javascript,process.on('exit', () => console.error('kB', process.resourceUsage().maxRSS))`;
+const REPORT_MEMORY = new URL('../report-memory.js', import.meta.url).href;
 
 export async function measureCommand(label, args, rounds) {
   let megabytes = 0;
