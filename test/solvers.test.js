@@ -44,8 +44,8 @@ describe('order of convergence', () => {
 
 describe('work done', () => {
   test.each([
-    ['tsit5', PREDATORS, 10, [108, 19]],
-    ['rodas5p', PREDATORS, 10, [175, 11]],
+    ['tsit5', PREDATORS, 10, [109, 20]],
+    ['rodas5p', PREDATORS, 10, [178, 9]],
     ['rodas5p', ROBERTSON, 1e5, [101, 0]],
   ])('%s takes a known number of steps and rejections (%#)', async (method, source, tspan, counts) => {
     const { steps, rejected } = await sim(await modelOf(source), { method, tspan, rtol: 1e-6, atol: 1e-10 });

@@ -20,6 +20,7 @@ import {
   ACTIVE,
   ELAPSED,
   FRESH,
+  GROWTH_LIMIT,
   laneAt,
   now,
   ORIGIN,
@@ -136,10 +137,12 @@ function integrate(isExplicit: bool): void {
 
     const error = mul(total, perState);
     const accepted = v128.and(active, f64x2.le(error, splat(1)));
-    const ratio = lesser(
-      greater(mul(inverseTenthRoot(error), splat(isExplicit ? EXPLICIT_SAFETY : ROSENBROCK_SAFETY)), splat(MAX_SHRINK)),
-      splat(MAX_GROWTH),
-    );
+    const suggested = mul(inverseTenthRoot(error), splat(isExplicit ? EXPLICIT_SAFETY : ROSENBROCK_SAFETY));
+    // A stiff error falls more slowly with the step than its order says, so a rejection cuts deeper, and the
+    // step that follows it does not grow.
+    const cautious = isExplicit ? suggested : pick(accepted, suggested, mul(suggested, suggested));
+    const ratio = lesser(greater(cautious, splat(MAX_SHRINK)), get(GROWTH_LIMIT));
+    put(GROWTH_LIMIT, pick(accepted, splat(MAX_GROWTH), splat(1)));
     // A step cut short to land says nothing against the longer one that was wanted.
     let step = greater(mul(h, ratio), v128.and(v128.and(accepted, lands), wanted));
     const steps = add(get(STEPS), splat(1));

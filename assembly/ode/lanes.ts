@@ -10,6 +10,8 @@ export const STOP = memory.data(16, 16);
 export const STEP = memory.data(16, 16);
 /** The first step that was accepted after the last event. */
 export const RESTART_STEP = memory.data(16, 16);
+/** The most by which the next step may be longer than this one. */
+export const GROWTH_LIMIT = memory.data(16, 16);
 export const STEPS = memory.data(16, 16);
 export const REJECTED = memory.data(16, 16);
 

@@ -4,6 +4,7 @@ import { maskOf, put } from '../math/simd';
 import {
   ACTIVE,
   ELAPSED,
+  GROWTH_LIMIT,
   Lane,
   laneAt,
   ORIGIN,
@@ -38,6 +39,7 @@ function loadPatient(lane: Lane, patient: i32): void {
   store<f64>(lane.outcome + abi.OUTCOME_FIRST_STEP * 8, 0);
   lane.write(STEP, load<f64>(abi.FIRST_STEP));
   lane.write(RESTART_STEP, Infinity);
+  lane.write(GROWTH_LIMIT, 4);
   lane.write(STEPS, 0);
   lane.write(REJECTED, 0);
   lane.write(ORIGIN, load<f64>(abi.START_TIME));

@@ -8,6 +8,8 @@ export interface BatchInput {
   parameters: Float64Array;
   /** The index of the first patient, which keys random streams and labels logged rows. */
   first: number;
+  /** Each patient's random stream, in place of `first` + its position. A deterministic model ignores it. */
+  streams?: Float64Array;
 }
 
 export interface BatchOutput {

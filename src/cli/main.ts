@@ -1,12 +1,9 @@
 #!/usr/bin/env node
 import '../node/host.js';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError, RunError } from '../errors.js';
 import { discardUnfinished } from '../node/output.js';
-import { addCheck } from './commands/check.js';
-import { addMc } from './commands/mc.js';
-import { addSim } from './commands/sim.js';
 import { interruption, listenForInterrupts, say } from './terminal.js';
 
 function exitStatusFor(error: unknown): number {
@@ -26,9 +23,10 @@ function exitStatusFor(error: unknown): number {
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('manykin').description(description).version(version).exitOverride();
-addCheck(program);
-addSim(program);
-addMc(program);
+// Each file in commands/ adds the command of its name. Only the one asked for is loaded, so that it starts fast.
+const files = readdirSync(new URL('commands', import.meta.url)).filter((file) => file.endsWith('.js'));
+const asked = `${process.argv[2]}.js`;
+for (const file of files.includes(asked) ? [asked] : files) (await import(`./commands/${file}`)).addCommand(program);
 
 listenForInterrupts();
 process.on('exit', discardUnfinished);

@@ -33,6 +33,6 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
   if (ids.length > 0) console.log(`scenarios: ${ids.join(', ')}`);
 }
 
-export function addCheck(program: Command): void {
+export function addCommand(program: Command): void {
   modelCommand(program, 'check', 'load a model, and report what it holds or every error in it').action(run);
 }

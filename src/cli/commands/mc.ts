@@ -73,7 +73,7 @@ async function run(path: string, flags: McFlags): Promise<void> {
   if (failed > 0) warn([describeFailures(result)]);
 }
 
-export function addMc(program: Command): void {
+export function addCommand(program: Command): void {
   modelCommand(program, 'mc', 'run many virtual patients')
     .option('-n <count>', 'how many patients', numberFor('-n'))
     .option(

@@ -33,6 +33,6 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
     throw new RunError(failed.map(({ scenario, message }) => `scenario ${quote(scenario)}: ${message}`).join('\n'));
 }
 
-export function addSim(program: Command): void {
+export function addCommand(program: Command): void {
   modelCommand(program, 'sim', 'run each scenario once').action(run);
 }
