@@ -4,3 +4,8 @@ import type { JobDefinition } from './backends/job.js';
 export const JOBS: Record<string, () => Promise<JobDefinition<never, never, unknown, unknown>>> = {
   ensemble: async () => (await import('./backends/wasm/ensemble.js')).ensembleJob,
 };
+
+/** How a machine makes the bytes of each kind of generated module from its recipe; see backends/modules.ts. */
+export const MODULE_BUILDERS: Record<string, () => Promise<(source: never) => { bytes: Uint8Array<ArrayBuffer> }>> = {
+  ode: async () => (await import('./codegen/wasm/ode.js')).generateOde,
+};

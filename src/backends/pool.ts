@@ -14,7 +14,7 @@ const SECONDS_BETWEEN_BREATHS = 0.02;
 /** Kept between runs, warm, without keeping the process alive. */
 const idleThreads: Thread[] = [];
 
-class Worker {
+export class Worker {
   isReady = false;
   private failure?: Error;
   private readonly waiting: { resolve(reply: Timed<unknown>): void; reject(error: Error): void }[] = [];
@@ -66,6 +66,8 @@ export interface PoolOptions {
 }
 
 export class Pool<Setup, Request, Response, Total> {
+  /** Long enough to dwarf a message, short enough to cancel promptly and for the optimising compiler to step in. */
+  readonly targetSeconds = 0.01;
   private readonly workers: Worker[] = [];
   private local?: Promise<Job<Request, Response, Total>>;
   private localSeconds = 0;

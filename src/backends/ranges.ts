@@ -3,6 +3,7 @@ import type { Timed } from './pool.js';
 
 export interface RangeRunner<Request, Response> {
   readonly capacity: number;
+  readonly targetSeconds: number;
   run(request: Request): Promise<Timed<Response>>;
 }
 
@@ -14,9 +15,6 @@ export interface Ranges<Request> {
   request(first: number, count: number): Request;
 }
 
-/** Long enough to dwarf a message, short enough to cancel promptly and for the optimising compiler to step in. */
-const TARGET_SECONDS = 0.01;
-
 export async function* inIndexOrder<Request, Response>(
   runner: RangeRunner<Request, Response>,
   { first, end, largest, request }: Ranges<Request>,
@@ -25,9 +23,11 @@ export async function* inIndexOrder<Request, Response>(
   let size = 4;
   for (let next = first; next < end || pending.length > 0; ) {
     while (next < end && pending.length < runner.capacity) {
-      const count = Math.min(size, largest, end - next);
+      // Towards the end requests shrink, so that all threads finish together.
+      const share = Math.max(size >> 3, 2, Math.ceil((end - next) / runner.capacity));
+      const count = Math.min(size, share, largest, end - next);
       const response = runner.run(request(next, count)).then(({ value, seconds }) => {
-        size = Math.max(2, Math.min(8 * count, 2 * Math.ceil((count * TARGET_SECONDS) / seconds / 2)));
+        size = Math.max(2, Math.min(8 * count, 2 * Math.ceil((count * runner.targetSeconds) / seconds / 2)));
         return value;
       });
       // Its failure is met when its turn comes, or never if the caller stops early.

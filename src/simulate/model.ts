@@ -1,3 +1,4 @@
+import { modelModule } from '../backends/modules.js';
 import { generateOde, type OdeProgram } from '../codegen/wasm/ode.js';
 import { InputError, type Place, unknownName } from '../errors.js';
 import type { FlatModel } from '../model/flat.js';
@@ -80,8 +81,7 @@ export class Model {
     const key = JSON.stringify([observables, activeEvents]);
     let compiled = this.compiled.get(key);
     if (!compiled) {
-      const { bytes, program } = generateOde(this.system(observables, activeEvents));
-      compiled = WebAssembly.compile(bytes).then((module) => ({ module, program }));
+      compiled = modelModule('ode', this.system(observables, activeEvents), generateOde);
       if (this.compiled.size >= MAX_CACHED_PROGRAMS) this.compiled.clear();
       this.compiled.set(key, compiled);
     }

@@ -1,6 +1,7 @@
 // Loads assembly/population.ts: sampling and summaries.
-import { decodeKernel } from '../../codegen/wasm/embedded.js';
+
 import embedded from '../../generated/population.js';
+import { kernelModule } from '../modules.js';
 import type { KernelExports } from './memory.js';
 
 export interface PopulationKernel extends KernelExports {
@@ -26,12 +27,9 @@ export interface PopulationKernel extends KernelExports {
   mergePage(sketch: number, page: number): void;
 }
 
-let compiled: Promise<WebAssembly.Module> | undefined;
-
 /** Send this to workers, so that they share its optimised code. */
 export function populationModule(): Promise<WebAssembly.Module> {
-  compiled ??= WebAssembly.compile(decodeKernel(embedded));
-  return compiled;
+  return kernelModule('population', embedded);
 }
 
 export async function createPopulationKernel(module?: WebAssembly.Module): Promise<PopulationKernel> {
