@@ -1,4 +1,4 @@
-// What the library needs from its surroundings. Each entry point (src/index.ts for Node) installs its own.
+// What the library needs from its surroundings. Each entry point (src/index.ts, src/browser/index.ts) installs its own.
 import { InputError } from './errors.js';
 import { type FileReader, type Files, toReader } from './files/reader.js';
 
@@ -13,6 +13,8 @@ export interface Host {
   cores: number;
   files?: FileReader;
   startThread?(): Thread;
+  /** The WebGPU entry point. Throws a RunError that says what is missing. */
+  gpu?(): Promise<GPU>;
   /** Lets timers, signals and messages through. */
   breathe(): Promise<void>;
 }

@@ -46,5 +46,6 @@ Object.assign(host, {
   cores: availableParallelism(),
   files: { read },
   startThread,
+  gpu: async () => (await import('./gpu.js')).nodeGpu(),
   breathe: () => new Promise((resolve) => setImmediate(resolve)),
 } satisfies Host);
