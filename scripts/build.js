@@ -5,6 +5,7 @@ import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { embedShaders } from './shaders.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 mkdirSync('build', { recursive: true });
@@ -65,7 +66,11 @@ for (const file of readdirSync('assembly').filter((name) => name.endsWith('.ts')
   const inputs = [...importClosure(`assembly/${file}`), 'asconfig.json'];
   await whenChanged(name, inputs, `src/generated/${file}`, () => buildKernel(name));
 }
+embedShaders();
 const sources = readdirSync('src', { recursive: true })
   .map((name) => join('src', name))
   .filter((path) => statSync(path).isFile());
 await whenChanged('dist', [...sources, 'tsconfig.json'], 'dist/index.js', buildLibrary);
+await whenChanged('web', [...sources, 'scripts/bundle.js'], 'dist/web/manykin.js', async () =>
+  (await import('./bundle.js')).bundleForBrowsers(),
+);
