@@ -1,4 +1,5 @@
 // The entry point for Node.
 import './node/host.js';
+import './node/cluster/index.js';
 
 export * from './api.js';

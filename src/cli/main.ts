@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import '../node/host.js';
+import '../node/cluster/index.js';
 import { readdirSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError, RunError } from '../errors.js';

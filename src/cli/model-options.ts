@@ -25,6 +25,8 @@ export interface ModelFlags {
   seed?: number;
   threads?: number;
   backend?: SolveOptions['backend'];
+  redis?: string;
+  patience?: number;
   out?: string;
   json?: boolean;
 }
@@ -54,6 +56,12 @@ export function modelCommand(program: Command, name: string, description: string
     .option('--seed <n>', 'the random seed (default: drawn and reported)', numberFor('--seed'))
     .option('--threads <n>', 'how many threads (default: every core)', numberFor('--threads'))
     .option('--backend <name>', 'where to compute (default: wasm)')
+    .option('--redis <url>', "the cluster's Redis server (default: MANYKIN_REDIS, else this machine's)")
+    .option(
+      '--patience <seconds>',
+      'how long to wait for a cluster with no worker (default: 20)',
+      numberFor('--patience'),
+    )
     .option('--out <file>', 'write the results here, not to standard output')
     .option('--json', 'print one JSON object');
 }
@@ -63,6 +71,9 @@ export function solveOptions(flags: ModelFlags): SolveOptions {
   const overrides = { tspan, saveat, observables, parameters: flags.set, eventsActive: flags.event };
   return { ...overrides, method, rtol, atol, maxSteps, maxEvents, backend, signal: interruption };
 }
+
+/** Where to compute, for commands that spread their work. */
+export const runnerOptions = ({ threads, redis, patience }: ModelFlags) => ({ threads, redis, patience });
 
 export async function openPlatform(path: string): Promise<Platform> {
   const platform = await loadPlatform(path);

@@ -15,7 +15,7 @@ export class McResult<Value = unknown> {
   readonly seed: number;
   /** The methods that gave the results, such as `exact` or `tsit5+rodas5p`. */
   readonly method: string;
-  readonly backend: string = 'wasm';
+  readonly backend: string;
   readonly warnings: readonly string[];
   /** Statistics, one for each scenario. */
   readonly ensembles: readonly Ensemble[];
@@ -38,6 +38,7 @@ export class McResult<Value = unknown> {
     this.failures = tally.failures;
     this.seed = run.population.seed;
     this.method = tally.method;
+    this.backend = run.backend;
     this.warnings = [...run.population.warnings, ...run.scenarios.flatMap(({ warnings }) => warnings)];
     this.ensembles = ensembles;
     this.kept = kept && run.toBatch(kept);

@@ -110,7 +110,7 @@ export async function mc<Output = Patient, Value = Output[]>(
   const reduced = { value: (options.reductionFunc && 'initial' in options ? options.initial : []) as Value };
   const hasCallbacks = Boolean(options.outputFunc ?? options.reductionFunc ?? options.onBatch);
   const summarize = !hasCallbacks && !collector.keeps(run.population.size);
-  const pool = run.openPool(summarize);
+  const pool = await run.openPool(summarize, (sketches) => collector.merge(sketches));
   try {
     for await (const chunk of hasCallbacks
       ? throughCallbacks(run, pool, options, reduced)
@@ -122,7 +122,7 @@ export async function mc<Output = Patient, Value = Output[]>(
     }
     if (summarize) for (const sketches of await pool.finish()) collector.merge(sketches);
   } finally {
-    pool.close();
+    await pool.close();
   }
   return new McResult(run, tally, collector, reduced.value, (performance.now() - startedAt) / 1000);
 }
@@ -131,13 +131,13 @@ export async function mc<Output = Patient, Value = Output[]>(
 export async function* mcBatches(target: Target, options: BatchOptions): AsyncGenerator<Batch> {
   checkOptionNames(options ?? {}, BATCH_OPTION_NAMES);
   const run = await Run.prepare(target, options ?? {});
-  const pool = run.openPool(false);
+  const pool = await run.openPool(false);
   try {
     for await (const chunk of run.batches(pool)) {
       options.signal?.throwIfAborted();
       yield run.toBatch(chunk);
     }
   } finally {
-    pool.close();
+    await pool.close();
   }
 }

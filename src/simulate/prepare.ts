@@ -23,7 +23,7 @@ export interface SolveOptions extends ScenarioOverrides {
   /** For each patient; both are a million if absent. */
   maxSteps?: number;
   maxEvents?: number;
-  backend?: 'wasm';
+  backend?: 'wasm' | 'cluster';
   signal?: AbortSignal;
 }
 
@@ -71,7 +71,7 @@ function checkSolverOptions({
   maxEvents = 1e6,
   backend = 'wasm',
 }: SolveOptions) {
-  checkChoice('backend', backend, ['wasm']);
+  checkChoice('backend', backend, ['wasm', 'cluster']);
   return {
     method: checkChoice('method', method, ['auto', ...METHOD_NAMES] as const),
     rtol: rtol === undefined ? undefined : checkRange('rtol', rtol, 1e-14, 0.1),

@@ -1,14 +1,15 @@
 // A population and its scenarios, prepared, and the streams of results that can be drawn from them.
-import { Pool, type PoolOptions } from '../backends/pool.js';
+
 import { inIndexOrder } from '../backends/ranges.js';
-import { type SimulatorSpec, valuesPerPatient } from '../backends/simulator.js';
 import {
-  type Chunk,
-  concatenate,
-  type EnsembleRequest,
-  type EnsembleSetup,
-  ensembleJob,
-} from '../backends/wasm/ensemble.js';
+  CLUSTER_OPTION_NAMES,
+  type ClusterOptions,
+  openRunner,
+  type Runner,
+  type RunnerOptions,
+} from '../backends/runner.js';
+import { type SimulatorSpec, valuesPerPatient } from '../backends/simulator.js';
+import { type Chunk, concatenate, type EnsembleRequest, ensembleJob } from '../backends/wasm/ensemble.js';
 import { populationModule } from '../backends/wasm/population-kernel.js';
 import { InputError, quote } from '../errors.js';
 import { LIMITS } from '../limits.js';
@@ -26,20 +27,26 @@ import {
   type Target,
 } from './prepare.js';
 
-export interface BatchOptions extends SolveOptions, PopulationOptions {
+export interface BatchOptions extends SolveOptions, PopulationOptions, ClusterOptions {
   /** 1 runs on the calling thread. If absent: every core, once the run proves long enough to repay it. */
   threads?: number;
   /** Patients in each batch that the caller sees; 1,000 if absent, or fewer if their paths are long. */
   batchSize?: number;
 }
 
-export const BATCH_OPTION_NAMES = [...SOLVE_OPTION_NAMES, ...POPULATION_OPTION_NAMES, 'threads', 'batchSize'];
+export const BATCH_OPTION_NAMES = [
+  ...SOLVE_OPTION_NAMES,
+  ...POPULATION_OPTION_NAMES,
+  ...CLUSTER_OPTION_NAMES,
+  'threads',
+  'batchSize',
+];
 
-export type EnsemblePool = Pool<EnsembleSetup, EnsembleRequest, Chunk, Uint8Array[]>;
+export type EnsemblePool = Runner<EnsembleRequest, Chunk, Uint8Array[]>;
 
 /** Bounds the memory of one message, and of a batch whose size the caller leaves open. */
 const VALUES_PER_CHUNK = 2 ** 19;
-const PATIENTS_PER_SUMMARY_CHUNK = 2 ** 15;
+const PATIENTS_PER_SUMMARY_CHUNK = 2 ** 17;
 
 export class Run {
   /** Values for each patient, over all scenarios. */
@@ -68,16 +75,20 @@ export class Run {
     return new Run(prepared, population, await populationModule(), options);
   }
 
+  get backend(): string {
+    return this.options.backend ?? 'wasm';
+  }
+
   private get largestChunk(): number {
     return Math.max(2, Math.floor(VALUES_PER_CHUNK / this.cells));
   }
 
   /** With `summarize`, the threads keep the values in sketches and return only how each patient ended. */
-  openPool(summarize: boolean): EnsemblePool {
+  openPool(summarize: boolean, onTotal?: (sketches: Uint8Array[]) => void): Promise<EnsemblePool> {
     return this.poolFor(
       this.scenarios.map(({ spec }) => spec),
       summarize,
-      this.options,
+      { ...this.options, onTotal },
     );
   }
 
@@ -102,19 +113,26 @@ export class Run {
 
   /** Solves the first `count` patients again, for their observables at one time. */
   async solveAt(scenario: number, time: number, count: number): Promise<Float64Array> {
-    const pool = this.poolFor([atTimes(this.scenarios[scenario], [time])], false, { threads: this.options.threads });
+    const pool = await this.poolFor([atTimes(this.scenarios[scenario], [time])], false, {
+      ...this.options,
+      signal: undefined,
+    });
     try {
       const parts: Float64Array[] = [];
       for await (const { outputs } of this.chunks(pool, false, count)) parts.push(outputs[0].values);
       return concatenate(parts);
     } finally {
-      pool.close();
+      await pool.close();
     }
   }
 
-  private poolFor(simulators: SimulatorSpec[], summarize: boolean, options: PoolOptions): EnsemblePool {
+  private poolFor(
+    simulators: SimulatorSpec[],
+    summarize: boolean,
+    options: RunnerOptions<Uint8Array[]>,
+  ): Promise<EnsemblePool> {
     const { seed, draws, parameters } = this.population;
-    return new Pool(
+    return openRunner(
       ensembleJob,
       { population: this.kernel, simulators, seed, draws, width: parameters.length, summarize },
       options,

@@ -7,7 +7,7 @@ import { DEFAULT_QUANTILES, summaryHeader } from '../../simulate/ensemble.js';
 import { mc } from '../../simulate/mc.js';
 import type { McResult } from '../../simulate/mc-result.js';
 import { numberFor, numbersFor, pairsFor } from '../arguments.js';
-import { loadScenarios, type ModelFlags, modelCommand, solveOptions } from '../model-options.js';
+import { loadScenarios, type ModelFlags, modelCommand, runnerOptions, solveOptions } from '../model-options.js';
 import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
 
 interface McFlags extends ModelFlags {
@@ -33,7 +33,7 @@ function describeFailures({ failed, patients, failures }: McResult): string {
 }
 
 async function run(path: string, flags: McFlags): Promise<void> {
-  const { n, vary, patients, seed, threads, batchSize, quantiles = DEFAULT_QUANTILES } = flags;
+  const { n, vary, patients, seed, batchSize, quantiles = DEFAULT_QUANTILES } = flags;
   const header = summaryHeader(quantiles);
   const scenarios = await loadScenarios(path, flags);
   const paths = flags.out === undefined ? undefined : await openTable(flags.out);
@@ -46,11 +46,11 @@ async function run(path: string, flags: McFlags): Promise<void> {
   const onBatch = paths || parameters ? save : undefined;
   const result = await mc(scenarios, {
     ...solveOptions(flags),
+    ...runnerOptions(flags),
     n,
     vary,
     patients,
     seed,
-    threads,
     batchSize,
     onBatch,
     onProgress: showProgress,
