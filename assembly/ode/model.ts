@@ -14,9 +14,9 @@ export declare function fire(event: i32): void;
 export declare function rates(): void;
 /** If HAS_EXPLICIT_STAGES: from Y and K[0], the other stages of an explicit step. The last is left in X and F. */
 export declare function explicitStages(): void;
-/** Factors SHIFT·I − J, and sets DFDT and INVERSE_PIVOT. */
+/** Factors SHIFT·I − J, and sets DFDT and INVERSE_PIVOT. With tables (sparse.ts), only sets J and DFDT. */
 export declare function factor(): void;
-/** F = (SHIFT·I − J)⁻¹ (rates + B). Overwrites B. */
+/** F = (SHIFT·I − J)⁻¹ (rates + B). Overwrites B. With tables, only sets WORK to rates + B. */
 export declare function stage(): void;
 /** Sets the entries of a linear system's matrix. */
 export declare function loadMatrix(): void;

@@ -16,9 +16,11 @@ import {
   X,
   Y,
 } from '../../src/codegen/wasm/abi';
+import { SHOWN, SHOWN_END, WORK } from '../../src/codegen/wasm/sparse-layout';
 import { add, div, entry, get, greater, madd, mul, pick, put, splat, sub } from '../math/simd';
 import { statesEnd, word } from './lanes';
 import { factor, stage } from './model';
+import { factorSparse, solveSparse } from './sparse';
 import { tolerance, weighted } from './stages';
 
 const GAMMA = 0.21193756319429014;
@@ -76,22 +78,61 @@ function addDrift(s: i32, h: v128, end: usize): void {
   }
 }
 
+// @inline
+function solveStage(): void {
+  stage();
+  if (word(WORK)) solveSparse();
+}
+
 /** Files F as stage `s − 1`, and computes stage `s`. The last two stages only add the one before to X. */
 // @inline
 function advance(s: i32, a: usize, c: usize, h: v128, inverseH: v128, time: v128, end: usize): void {
+  // The compiler moves no load out of a loop, so the weights are read here. Those that stage `s` lacks are dead code.
+  const a0 = s > 1 && s <= 5 ? entry(a, 0) : h;
+  const a1 = s > 2 && s <= 5 ? entry(a, 1) : h;
+  const a2 = s > 3 && s <= 5 ? entry(a, 2) : h;
+  const a3 = s === 5 ? entry(a, 3) : h;
+  const aLast = s <= 5 ? entry(a, s - 1) : h;
+  const c0 = s > 1 ? mul(inverseH, entry(c, 0)) : h;
+  const c1 = s > 2 ? mul(inverseH, entry(c, 1)) : h;
+  const c2 = s > 3 ? mul(inverseH, entry(c, 2)) : h;
+  const c3 = s > 4 ? mul(inverseH, entry(c, 3)) : h;
+  const c4 = s > 5 ? mul(inverseH, entry(c, 4)) : h;
+  const c5 = s > 6 ? mul(inverseH, entry(c, 5)) : h;
+  const cLast = mul(inverseH, entry(c, s - 1));
   for (let state: usize = STATES; state < end; state += STATE_SIZE) {
-    const k = v128.load(state, F);
-    let x = s > 5 ? add(v128.load(state, X), k) : madd(v128.load(state, Y), entry(a, s - 1), k);
-    let b = mul(entry(c, s - 1), k);
-    if (s > 1 && s <= 5) x = add(x, weighted(state, a, s - 1));
-    if (s > 1) b = add(b, weighted(state, c, s - 1));
+    let k = v128.load(state, F);
     v128.store(state + 16 * (s - 1), k, K);
-    v128.store(state, x, X);
-    v128.store(state, mul(b, inverseH), B);
+    let x = s > 5 ? k : mul(aLast, k);
+    let b = mul(cLast, k);
+    if (s > 1) {
+      k = v128.load(state, K);
+      if (s <= 5) x = madd(x, a0, k);
+      b = madd(b, c0, k);
+    }
+    if (s > 2) {
+      k = v128.load(state, K + 16);
+      if (s <= 5) x = madd(x, a1, k);
+      b = madd(b, c1, k);
+    }
+    if (s > 3) {
+      k = v128.load(state, K + 32);
+      if (s <= 5) x = madd(x, a2, k);
+      b = madd(b, c2, k);
+    }
+    if (s > 4) {
+      k = v128.load(state, K + 48);
+      if (s <= 5) x = madd(x, a3, k);
+      b = madd(b, c3, k);
+    }
+    if (s > 5) b = madd(b, c4, v128.load(state, K + 64));
+    if (s > 6) b = madd(b, c5, v128.load(state, K + 80));
+    v128.store(state, b, B);
+    v128.store(state, add(x, s > 5 ? v128.load(state, X) : v128.load(state, Y)), X);
   }
   if (s < 5 && !word(IS_AUTONOMOUS)) addDrift(s, h, end);
   put(TIME, time);
-  stage();
+  solveStage();
 }
 
 /**
@@ -111,8 +152,9 @@ export function attemptRodas5p(time: v128, h: v128, endTime: v128, rtol: v128, c
   }
   put(TIME, time);
   factor();
+  if (word(WORK)) factorSparse();
   if (!word(IS_AUTONOMOUS)) addDrift(0, h, end);
-  stage();
+  solveStage();
   advance(1, A1, C1, h, inverseH, madd(time, h, entry(NODES, 1)), end);
   advance(2, A2, C2, h, inverseH, madd(time, h, entry(NODES, 2)), end);
   advance(3, A3, C3, h, inverseH, madd(time, h, entry(NODES, 3)), end);
@@ -139,7 +181,8 @@ export function attemptRodas5p(time: v128, h: v128, endTime: v128, rtol: v128, c
 
 // @inline
 export function fitRodas5p(): void {
-  for (let state: usize = STATES, end = statesEnd(); state < end; state += STATE_SIZE) {
+  for (let shown = word(SHOWN), end = word(SHOWN_END); shown < end; shown += 4) {
+    const state: usize = word(shown);
     const first = weighted(state, H1, 8);
     const second = weighted(state, H2, 8);
     v128.store(state, add(sub(v128.load(state, NEXT), v128.load(state, Y)), first), DENSE);

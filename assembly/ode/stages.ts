@@ -1,7 +1,8 @@
 // What the Runge–Kutta and Rosenbrock steppers share: sums over stages, the error norm and the interpolant.
-import { ATOL, DENSE, K, PEAK, PEAK_TOLERANCE, STATE_SIZE, STATES, TIME, X, Y } from '../../src/codegen/wasm/abi';
+import { ATOL, DENSE, K, PEAK, PEAK_TOLERANCE, TIME, X, Y } from '../../src/codegen/wasm/abi';
+import { SHOWN, SHOWN_END } from '../../src/codegen/wasm/sparse-layout';
 import { entry, get, greater, madd, mul, put } from '../math/simd';
-import { statesEnd } from './lanes';
+import { word } from './lanes';
 
 /** Σ weights[j]·K[j] over the first `count` stages. `count` is a constant at each call, so this unrolls. */
 // @inline
@@ -24,11 +25,12 @@ export function tolerance(state: usize, next: v128, rtol: v128): v128 {
   return madd(floor, rtol, greater(f64x2.abs(next), f64x2.abs(v128.load(state, Y))));
 }
 
-/** Points model code at the state a fraction `theta` of the way through the step. */
+/** Points model code at the state a fraction `theta` of the way through the step. Only the SHOWN states are set. */
 // @inline
 export function showInterpolated(theta: v128, time: v128): void {
   const theta2 = mul(theta, theta);
-  for (let state: usize = STATES, end = statesEnd(); state < end; state += STATE_SIZE) {
+  for (let shown = word(SHOWN), end = word(SHOWN_END); shown < end; shown += 4) {
+    const state: usize = word(shown);
     const low = madd(v128.load(state, Y), theta, v128.load(state, DENSE));
     const middle = madd(v128.load(state, DENSE + 16), theta, v128.load(state, DENSE + 32));
     v128.store(state, madd(low, theta2, madd(middle, theta2, v128.load(state, DENSE + 48))), X);

@@ -1,5 +1,5 @@
 // Symbolic derivatives, in one forward sweep that carries only the entries that are not zero.
-import type { Expr, Graph, Node } from './graph.js';
+import { type Expr, type Graph, type Node, ON } from './graph.js';
 
 /** The derivatives of one expression, by the index of the variable. */
 export type Gradient = ReadonlyMap<number, Expr>;
@@ -7,7 +7,7 @@ export type Gradient = ReadonlyMap<number, Expr>;
 const NONE: Gradient = new Map();
 
 /** The slope of sqrt(x) or x^0.3 at 0 is infinite. Zero there keeps an implicit solver going. */
-function finiteOrZero(g: Graph, x: Expr): Expr {
+export function finiteOrZero(g: Graph, x: Expr): Expr {
   return g.select(g.make('lt', g.make('abs', x), g.number(Infinity)), x, g.zero);
 }
 
@@ -82,26 +82,50 @@ function choose(g: Graph, condition: Expr, a: Gradient, b: Gradient): Gradient {
   return new Map(Array.from(keys, (key) => [key, g.select(condition, a.get(key) ?? g.zero, b.get(key) ?? g.zero)]));
 }
 
-/** `indexOf` names the leaves to differentiate by, and gives undefined for all others. */
-export function gradients(g: Graph, roots: readonly Expr[], indexOf: (leaf: Node) => number | undefined): Gradient[] {
-  return g.fold<Gradient>(roots, (node, inner, self) => {
-    const { op, args } = node;
-    if (args.length === 0) {
-      const index = indexOf(node);
-      return index === undefined ? NONE : new Map([[index, g.one]]);
-    }
+function countUses(g: Graph, roots: readonly Expr[]): Map<Expr, number> {
+  const uses = new Map<Expr, number>();
+  const use = (expr: Expr) => uses.set(expr, (uses.get(expr) ?? 0) + 1);
+  roots.forEach(use);
+  for (const expr of uses.keys()) g.nodes[expr].args.forEach(use);
+  return uses;
+}
+
+/**
+ * `indexOf` names the leaves to differentiate by, and gives undefined for all others.
+ * `standIn` sees each node that has several users, and may give it an index, which makes it a variable too.
+ */
+export function gradients(
+  g: Graph,
+  roots: readonly Expr[],
+  indexOf: (leaf: Node) => number | undefined,
+  standIn?: (expr: Expr, gradient: Gradient) => number | undefined,
+): Gradient[] {
+  const uses = countUses(g, roots);
+  const unit = (index: number | undefined) => (index === undefined ? undefined : new Map([[index, g.one]]));
+  const chain = ({ op, args }: Node, inner: Gradient[], self: Expr): Gradient => {
     if (op === 'floor' || g.isTruth(self) || inner.every((gradient) => gradient.size === 0)) return NONE;
     if (op === 'select') return choose(g, args[0], inner[1], inner[2]);
     if (op === 'min') return choose(g, g.make('le', args[0], args[1]), inner[0], inner[1]);
     if (op === 'max') return choose(g, g.make('le', args[1], args[0]), inner[0], inner[1]);
-    const sum = new Map<number, Expr>();
+    // A sum takes over the gradient of a term that nothing else uses. Copying it would make a long sum quadratic.
+    const longer = op === 'add' && inner[1].size > inner[0].size ? 1 : 0;
+    const takesOver = (op === 'add' || op === 'sub') && inner[longer].size > 0 && uses.get(args[longer]) === 1;
+    const sum = takesOver ? (inner[longer] as Map<number, Expr>) : new Map<number, Expr>();
     inner.forEach((gradient, k) => {
-      if (gradient.size === 0) return;
+      if (gradient.size === 0 || (takesOver && k === longer)) return;
       const factor = partial(g, self, k);
-      for (const [index, slope] of gradient) sum.set(index, g.add(sum.get(index) ?? g.zero, g.mul(factor, slope)));
+      for (const [index, slope] of gradient) {
+        const total = g.add(sum.get(index) ?? g.zero, g.mul(factor, slope));
+        if (g.literal(total) === 0) sum.delete(index);
+        else sum.set(index, total);
+      }
     });
-    for (const [index, slope] of sum) if (g.literal(slope) === 0) sum.delete(index);
     return sum;
+  };
+  return g.fold<Gradient>(roots, (node, inner, self) => {
+    if (node.args.length === 0) return unit(indexOf(node)) ?? NONE;
+    const gradient = chain(node, inner, self);
+    return (uses.get(self) !== 1 && unit(standIn?.(self, gradient))) || gradient;
   });
 }
 
@@ -111,7 +135,8 @@ export function jacobian(g: Graph, roots: readonly Expr[]): Gradient[] {
 }
 
 export function timeDerivatives(g: Graph, roots: readonly Expr[]): Expr[] {
-  return gradients(g, roots, (leaf) => (leaf.op === 'time' ? 0 : undefined)).map(
+  const timed = roots.map((root) => (g.dependsOn(root, ON.time) ? root : g.zero));
+  return gradients(g, timed, (leaf) => (leaf.op === 'time' ? 0 : undefined)).map(
     (gradient) => gradient.get(0) ?? g.zero,
   );
 }

@@ -46,11 +46,18 @@ const MAX_EXPANDED_POWER = 8;
 export class Graph {
   readonly nodes: Node[] = [];
   private readonly byKey = new Map<string, Expr>();
+  private readonly leafKinds = new Set<Leaf>();
   readonly zero = this.number(0);
   readonly one = this.number(1);
 
   leaf(op: Leaf, value = 0): Expr {
+    this.leafKinds.add(op);
     return this.intern(`${op} ${Object.is(value, -0) ? '-0' : value}`, op, [], value, LEAVES[op]);
+  }
+
+  /** Whether any leaf of this kind has been made. */
+  has(op: Leaf): boolean {
+    return this.leafKinds.has(op);
   }
 
   number(value: number): Expr {
@@ -106,7 +113,7 @@ export class Graph {
     for (const expr of found) {
       if (!stop?.(expr)) for (const arg of this.nodes[expr].args) found.add(arg);
     }
-    return [...found].sort((a, b) => a - b);
+    return Array.from(Int32Array.from(found).sort());
   }
 
   /** Computes a value for every reachable node from its arguments' values. */

@@ -59,6 +59,13 @@ export class ByteWriter {
     return this.byte(rest);
   }
 
+  /** Signed LEB128, of a value that is not negative. */
+  signed(value: number): this {
+    let rest = value;
+    for (; rest >= 0x40; rest >>>= 7) this.byte((rest & 0x7f) | 0x80);
+    return this.byte(rest);
+  }
+
   /** Bytes after their length. */
   sized(bytes: ArrayLike<number>): this {
     return this.unsigned(bytes.length).append(bytes);

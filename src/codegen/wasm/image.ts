@@ -6,6 +6,8 @@ export class MemoryImage {
   readonly words: [number, number][] = [];
   /** Each fills both lanes of a vector. */
   readonly vectors: [number, number][] = [];
+  /** Pairs of address and contents, for the linker to put in the module. */
+  readonly tables: [number, Int32Array][] = [];
   private readonly pool = new Map<number | string, number>();
 
   constructor(public end: number) {}
@@ -13,6 +15,12 @@ export class MemoryImage {
   allocate(count = 1, size = VECTOR_BYTES): number {
     this.end += count * size;
     return this.end - count * size;
+  }
+
+  table(contents: Int32Array): number {
+    const address = this.allocate(Math.ceil(contents.byteLength / VECTOR_BYTES));
+    this.tables.push([address, contents]);
+    return address;
   }
 
   setWord(address: number, value: number | boolean): void {

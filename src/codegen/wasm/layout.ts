@@ -3,6 +3,7 @@ import type { Expr } from '../../model/graph.js';
 import type { System } from '../../model/system.js';
 import * as abi from './abi.js';
 import { MemoryImage } from './image.js';
+import { SHOWN, SHOWN_END } from './sparse-layout.js';
 
 const FIXED_LEAVES = { time: abi.TIME, timeLow: abi.TIME_LOW, timeHigh: abi.TIME_HIGH, startTime: abi.START_TIME };
 
@@ -37,6 +38,19 @@ export class Layout {
     this.roots = array(abi.ROOTS, abi.ROOT_COUNT, system.roots.length, abi.ROOT_SIZE);
     const mostCaptured = system.events.reduce((most, event) => Math.max(most, event.captured.length), 0);
     this.captured = array(abi.CAPTURED, abi.CAPTURED_COUNT, mostCaptured);
+    this.listShownStates();
+  }
+
+  /** Inside a step only the outputs are read, unless a root may end the step there. */
+  private listShownStates(): void {
+    const { graph, states, outputs, roots } = this.system;
+    const read = graph.reachable(outputs).map((expr) => graph.nodes[expr]);
+    const shown =
+      roots.length > 0 ? [...states.keys()] : read.flatMap(({ op, value }) => (op === 'state' ? [value] : []));
+    const first = this.image.allocate(Math.ceil(shown.length / 4));
+    for (const [k, state] of shown.entries()) this.image.setWord(first + 4 * k, stateField(state, 0));
+    this.image.setWord(SHOWN, first);
+    this.image.setWord(SHOWN_END, first + 4 * shown.length);
   }
 
   eventField(event: number, field: number): number {

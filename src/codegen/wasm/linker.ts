@@ -4,7 +4,9 @@
 // them into its first own functions changes no index, and every call between the two becomes a direct one.
 import { ByteWriter } from './assembler.js';
 
-const SECTION = { custom: 0, type: 1, import: 2, function: 3, export: 7, code: 10 };
+const SECTION = { custom: 0, type: 1, import: 2, function: 3, memory: 5, export: 7, code: 10, data: 11, dataCount: 12 };
+const PAGE_BYTES = 65536;
+const [I32_CONST, END] = [0x41, 0x0b];
 const EMPTY_SIGNATURE = [0x60, 0, 0];
 
 class ByteReader {
@@ -80,10 +82,11 @@ export class Linker {
     return this.imports.length + this.open(SECTION.function).unsigned() + this.helpers.push(body) - 1;
   }
 
-  link(): Uint8Array<ArrayBuffer> {
+  /** Each of `tables` stands at its address in every instance. */
+  link(tables: readonly [number, Int32Array][] = []): Uint8Array<ArrayBuffer> {
     const module = new ByteWriter().append(this.kernel.subarray(0, 8));
     for (const { id, content } of this.sections) {
-      if (id !== SECTION.import) module.byte(id).sized(this.extend(id) ?? content);
+      if (id !== SECTION.import) module.byte(id).sized(this.extend(id) ?? this.addTables(id, tables) ?? content);
     }
     return module.bytes;
   }
@@ -101,6 +104,25 @@ export class Linker {
     const body = this.bodies.get(name);
     if (!body) throw new Error(`no code was generated for ${name}`);
     return body;
+  }
+
+  private addTables(id: number, tables: readonly [number, Int32Array][]): Uint8Array | undefined {
+    if (tables.length === 0 || (id !== SECTION.memory && id !== SECTION.data && id !== SECTION.dataCount))
+      return undefined;
+    const own = this.open(id);
+    const out = new ByteWriter();
+    if (id === SECTION.memory) {
+      const end = tables.reduce((most, [address, { byteLength }]) => Math.max(most, address + byteLength), 0);
+      const [count, flags, pages] = [own.unsigned(), own.unsigned(), own.unsigned()];
+      out.unsigned(count).unsigned(flags);
+      return out.unsigned(Math.max(pages, Math.ceil(end / PAGE_BYTES))).append(own.rest()).bytes;
+    }
+    out.unsigned(own.unsigned() + tables.length).append(own.rest());
+    for (const [address, { buffer, byteOffset, byteLength }] of id === SECTION.data ? tables : []) {
+      out.byte(0).byte(I32_CONST).signed(address).byte(END);
+      out.sized(new Uint8Array(buffer, byteOffset, byteLength));
+    }
+    return out.bytes;
   }
 
   private extend(id: number): Uint8Array | undefined {

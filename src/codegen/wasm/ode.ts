@@ -72,6 +72,7 @@ function initialStores({ states, discretes }: System, layout: Layout): Store[] {
 /** Writes slack leaves out in terms of the kernel's tolerances. */
 function bindSlack({ graph: g }: System, stores: readonly Store[]): Store[] {
   const slot = (address: number) => g.leaf('slot', address);
+  if (!g.has('slack')) return [...stores];
   const values = g.rewrite(
     stores.map(({ value }) => value),
     ({ op, value: state }, args, self) => {
@@ -108,7 +109,13 @@ export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; p
   };
   const defineByEvent = (name: string, routines: Routine[]) => {
     const body = new FunctionBody(1);
-    body.dispatch(routines.map((routine) => () => emitter.emit(routine, body)));
+    // A function each, since one function may have only so many locals.
+    const helpers = routines.map((routine) => {
+      const helper = new FunctionBody();
+      emitter.emit(routine, helper);
+      return linker.addHelper(helper.finish());
+    });
+    body.dispatch(helpers.map((helper) => () => body.call(helper)));
     linker.define(name, body.finish());
   };
 
@@ -149,7 +156,7 @@ export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; p
   image.setWord(abi.MODEL_END, image.end);
 
   return {
-    bytes: linker.link(),
+    bytes: linker.link(image.tables),
     program: {
       stateCount: states.length,
       outputCount: system.outputs.length,
@@ -159,7 +166,7 @@ export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; p
       exactObstacle,
       stepCost: {
         explicit: 300 + 6 * rateCost + 100 * states.length,
-        rosenbrock: 400 + factorCost + 8 * stageCost + 200 * states.length,
+        rosenbrock: 400 + rosenbrock.tableCost + factorCost + 8 * stageCost + 200 * states.length,
       },
     },
   };
