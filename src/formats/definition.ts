@@ -13,6 +13,8 @@ export const DEFAULT_NAMESPACE = 'nameless';
 export const START_SCOPE = 'start_';
 export const RULE_SCOPE = 'ode_';
 
+export const RESERVED_WORDS = 'NaN Infinity pi exponentiale true false null and or xor not'.split(' ');
+
 export interface Reference {
   id: string;
   place: Place;
@@ -27,6 +29,8 @@ export interface Actor {
 export interface Assignment {
   math: MathNode;
   place: Place;
+  /** For a species' start: what the formula gives, whatever the species itself stands for. */
+  of?: 'amount' | 'concentration';
 }
 
 export interface Component {
@@ -36,6 +40,10 @@ export interface Component {
   title?: string;
   units?: string;
   output?: boolean;
+  /** The id in its own file, if Heta needed another. It can be observed under both. */
+  alias?: string;
+  /** Having no value is a fault only if something reads it. */
+  mayLackValue?: boolean;
   /** Const */
   num?: number;
   /** TimeScale */
@@ -50,6 +58,8 @@ export interface Component {
   /** Processes */
   actors?: readonly Actor[];
   modifiers?: readonly Reference[];
+  /** The rate is that of the target's own value, a concentration too, and is never a count of discrete firings. */
+  isRateRule?: boolean;
   /** Switchers */
   active?: boolean;
   priority?: MathNode;
@@ -58,6 +68,11 @@ export interface Component {
   stop?: MathNode;
   trigger?: MathNode;
   atStart?: boolean;
+  /** SBML's events; see FlatEvent. */
+  delay?: MathNode;
+  persistent?: boolean;
+  usesTriggerValues?: boolean;
+  tiesAtRandom?: boolean;
 }
 
 export interface FunctionDefinition {

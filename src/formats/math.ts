@@ -8,11 +8,19 @@ export type ChainOperator = '+' | '-' | '*' | '/' | 'and' | 'or' | 'xor';
 export type MathNode =
   | { kind: 'number'; value: number }
   | { kind: 'name'; name: string; place: Place }
-  | { kind: 'call'; name: string; args: MathNode[]; place: Place }
+  | { kind: 'call'; name: string; args: MathNode[]; place: Place; isBuiltin?: boolean }
   // Applied left to right. Kept flat, so that a sum of thousands of terms is not a deep tree.
   | { kind: 'chain'; operands: MathNode[]; operators: ChainOperator[] };
 
 export const numberNode = (value: number): MathNode => ({ kind: 'number', value });
+
+/** The name by which a formula reads the rate of change of `id`. No id looks like it. */
+export const rateName = (id: string): string => `rateOf(${id})`;
+export const rateTarget = (name: string): string | undefined =>
+  name.startsWith('rateOf(') ? name.slice(7, -1) : undefined;
+
+/** A call of `distrib/normal` and its like is a random draw. */
+export const DRAW_PREFIX = 'distrib/';
 
 const NUMBER = /(\d+\.?\d*|\.\d+)(e[+-]?\d+)?/iy;
 const NAME = /[A-Za-z_]\w*/y;
@@ -115,7 +123,10 @@ export function namesIn(node: MathNode, found: NameNode[] = []): NameNode[] {
 
 export function renameMath(node: MathNode, rename: (name: string) => string): MathNode {
   if (node.kind === 'number') return node;
-  if (node.kind === 'name') return { ...node, name: rename(node.name) };
+  if (node.kind === 'name') {
+    const target = rateTarget(node.name);
+    return { ...node, name: target === undefined ? rename(node.name) : rateName(rename(target)) };
+  }
   if (node.kind === 'call') return { ...node, args: node.args.map((arg) => renameMath(arg, rename)) };
   return { ...node, operands: node.operands.map((operand) => renameMath(operand, rename)) };
 }

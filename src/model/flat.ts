@@ -1,5 +1,7 @@
 // The flat model that every format becomes. Rules are written out in place, so its expressions
-// have only these leaves: constant(i), state(i) for variable i, time, startTime and captured(i).
+// have only these leaves: constant(i), state(i) for variable i, time, startTime, captured(i),
+// and slot(i) for draw i.
+import type { Place } from '../errors.js';
 import type { Expr, Graph } from './graph.js';
 
 export interface FlatConstant {
@@ -10,10 +12,12 @@ export interface FlatConstant {
 /** A record without a rule. A species is held as its amount. */
 export interface FlatVariable {
   id: string;
-  /** Of constants and the start time only. */
+  /** Of constants, draws and the start time only. */
   initial: Expr;
   /** Zero for one that only events change. */
   derivative: Expr;
+  /** The part of the derivative that SBML rate rules give. The rest is the sum over `FlatModel.reactions`. */
+  rateRule?: Expr;
 }
 
 export interface FlatReaction {
@@ -44,11 +48,24 @@ export interface FlatEvent {
   trigger: FlatTrigger;
   /** Of events due at one time, the highest runs first. */
   priority: Expr;
+  /** Among events of one priority that all have this, the next is chosen at random and not by declaration. */
+  tiesAtRandom?: boolean;
   /** Computed when the event is triggered; assignments read them as captured(i). */
   captured: Expr[];
   /** All are computed before any is made. */
   assignments: { variable: number; value: Expr }[];
   stops: boolean;
+}
+
+/**
+ * One call of a distribution of SBML's distrib package, in an initial value or an event. It is drawn anew each time
+ * the formula that holds it is computed. Its arguments may hold earlier draws.
+ */
+export interface FlatDraw {
+  /** As SBML names it: `normal`, `uniform`, … */
+  distribution: string;
+  args: Expr[];
+  place: Place;
 }
 
 export interface FlatModel {
@@ -58,5 +75,6 @@ export interface FlatModel {
   variables: FlatVariable[];
   reactions: FlatReaction[];
   events: FlatEvent[];
+  draws: FlatDraw[];
   symbols: Map<string, FlatSymbol>;
 }

@@ -1,9 +1,10 @@
 // Syntax trees → graph expressions, with the user's functions written out in place.
 import { type Diagnostics, InputError, type Place, unknownName } from '../errors.js';
 import type { FunctionDefinition } from '../formats/definition.js';
-import { type MathNode, NAMED_NUMBERS } from '../formats/math.js';
+import { DRAW_PREFIX, type MathNode, NAMED_NUMBERS, rateTarget } from '../formats/math.js';
 import { LIMITS } from '../limits.js';
 import { BUILTINS } from './builtins.js';
+import type { FlatDraw } from './flat.js';
 import type { Expr, Graph } from './graph.js';
 
 /** The names that a formula can see. */
@@ -13,6 +14,8 @@ const CHAIN_OPERATIONS = { '+': 'add', '-': 'sub', '*': 'mul', '/': 'div' } as c
 const MAX_DEPTH = 8 * LIMITS.nesting;
 
 export class FormulaCompiler {
+  readonly draws: FlatDraw[] = [];
+  private mayDraw = false;
   private readonly calling: string[] = [];
   private readonly calls = new Map<string, Expr>();
 
@@ -32,7 +35,9 @@ export class FormulaCompiler {
     if (node.kind === 'call') {
       if (depth > MAX_DEPTH) throw new InputError('formulas and functions are nested too deeply', node.place);
       const args = node.args.map((arg) => graph.asNumber(this.compile(arg, scope, depth + 1)));
-      return this.call(node.name, args, node.place, depth);
+      const defined = node.isBuiltin ? undefined : this.functions.get(node.name);
+      if (defined) return this.callDefined(node.name, defined, args, node.place, depth);
+      return this.callBuiltin(node.name, args, node.place);
     }
     let result = this.compile(node.operands[0], scope, depth + 1);
     for (const [i, operator] of node.operators.entries()) {
@@ -45,8 +50,12 @@ export class FormulaCompiler {
     return result;
   }
 
-  number(node: MathNode, scope: Scope): Expr {
-    return this.graph.asNumber(this.compile(node, scope));
+  /** `mayDraw` is for formulas that are computed at single moments; a random rate would mean nothing. */
+  number(node: MathNode, scope: Scope, mayDraw = false): Expr {
+    this.mayDraw = mayDraw;
+    const expr = this.compile(node, scope);
+    this.mayDraw = false;
+    return this.graph.asNumber(expr);
   }
 
   private fail(message: string, place: Place): Expr {
@@ -58,13 +67,20 @@ export class FormulaCompiler {
     const value = NAMED_NUMBERS.get(name);
     if (name === 'true' || name === 'false') return this.graph.leaf('truth', value);
     if (value !== undefined) return this.graph.number(value);
-    if (this.calling.length === 0) return this.fail(this.explainUnknown(name), place);
+    if (this.calling.length === 0) return this.fail(this.explainUnknown(rateTarget(name) ?? name), place);
     return this.fail(`a function sees only its arguments: ${unknownName('argument', name, scope.keys())}`, place);
   }
 
-  private call(name: string, args: Expr[], place: Place, depth: number): Expr {
-    const defined = this.functions.get(name);
-    if (defined) return this.callDefined(name, defined, args, place, depth);
+  private draw(distribution: string, args: Expr[], place: Place): Expr {
+    if (this.mayDraw) return this.graph.leaf('slot', this.draws.push({ distribution, args, place }) - 1);
+    return this.fail(
+      `a draw from ${distribution} (distrib) can stand only in an initial assignment or an event`,
+      place,
+    );
+  }
+
+  private callBuiltin(name: string, args: Expr[], place: Place): Expr {
+    if (name.startsWith(DRAW_PREFIX)) return this.draw(name.slice(DRAW_PREFIX.length), args, place);
     const builtin = BUILTINS.get(name);
     if (!builtin) {
       const names = [...this.functions.keys(), ...BUILTINS.keys()].filter((known) => /^\w/.test(known));
@@ -91,10 +107,11 @@ export class FormulaCompiler {
     const key = `${name} ${args}`;
     let result = this.calls.get(key);
     if (result === undefined) {
+      const drawn = this.draws.length;
       this.calling.push(name);
       result = this.compile(body, new Map(parameters.map((parameter, i) => [parameter, args[i]])), depth + 2);
       this.calling.pop();
-      this.calls.set(key, result);
+      if (this.draws.length === drawn) this.calls.set(key, result);
     }
     return result;
   }

@@ -9,18 +9,42 @@ import {
   RULE_SCOPE,
   START_SCOPE,
 } from '../formats/definition.js';
+import { namesIn } from '../formats/math.js';
+import { formulasOf } from './values.js';
+
+/** Every id that some formula, process or species needs the value of. */
+function idsInUse(components: Iterable<Component>): Set<string> {
+  return new Set(
+    [...components].flatMap((component) => [
+      ...formulasOf(component).flatMap((formula) => namesIn(formula).map(({ name }) => name)),
+      ...(component.actors ?? []).map(({ target }) => target.id),
+    ]),
+  );
+}
 
 export function validate({ components }: ModelDefinition, diagnostics: Diagnostics): void {
+  let inUse: Set<string> | undefined;
+
+  function reportNoValue({ id, place, mayLackValue }: Component, message: string): void {
+    if (!mayLackValue) diagnostics.error(message, place);
+    else {
+      inUse ??= idsInUse(components.values());
+      if (inUse.has(id)) diagnostics.error(`${id} is used, but has no value`, place);
+      else diagnostics.warn(`${id} has no value`, place);
+    }
+  }
+
   function checkReference({ id, place }: Reference, wanted: string, fits: (target: Component) => boolean): void {
     const target = components.get(id);
     if (!target) diagnostics.error(unknownName('id', id, components.keys()), place);
     else if (!fits(target)) diagnostics.error(`${id} is a ${target.class}, but a ${wanted} is needed here`, place);
   }
 
-  function checkAssignments({ id, place, assignments = new Map() }: Component): void {
+  function checkAssignments(record: Component): void {
+    const { id, assignments = new Map() } = record;
     const hasRule = assignments.has(RULE_SCOPE);
     if (!hasRule && !assignments.has(START_SCOPE))
-      diagnostics.error(`${id} has no value; give it one with ".=" or ":="`, place);
+      reportNoValue(record, `${id} has no value; give it one with ".=" or ":="`);
     for (const [scope, assignment] of assignments) {
       if (scope === RULE_SCOPE || scope === START_SCOPE) continue;
       const switcher = components.get(scope);
@@ -40,7 +64,8 @@ export function validate({ components }: ModelDefinition, diagnostics: Diagnosti
   for (const component of components.values()) {
     const { id, place } = component;
     const lacks = (what: string) => diagnostics.error(`the ${component.class} ${id} has no ${what}`, place);
-    if (component.class === 'Const' && component.num === undefined) lacks('value; give it one with "="');
+    if (component.class === 'Const' && component.num === undefined)
+      reportNoValue(component, `the Const ${id} has no value; give it one with "="`);
     if (isSwitcher(component) && component.class !== 'TimeSwitcher' && !component.trigger) lacks('trigger');
     if (component.class === 'Species' && !component.compartment) lacks('compartment');
     if (component.compartment) checkReference(component.compartment, 'Compartment', (c) => c.class === 'Compartment');

@@ -8,6 +8,7 @@ import {
   DEFAULT_NAMESPACE,
   type FunctionDefinition,
   type ProjectDefinition,
+  RESERVED_WORDS,
   type ScenarioDefinition,
   TIME_ID,
 } from '../definition.js';
@@ -20,8 +21,6 @@ interface Namespace {
   abstract: boolean;
   components: Map<string, Component>;
 }
-
-const RESERVED = new Set('NaN Infinity pi exponentiale true false null and or xor not'.split(' '));
 
 const capitalize = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
 const spaceOf = (statement: Statement): string => optional(statement.properties, 'space', asId) ?? DEFAULT_NAMESPACE;
@@ -45,7 +44,7 @@ export class ProjectBuilder {
   private work = 0;
 
   private readonly actions = new Map<string, (statement: Statement) => void>([
-    ['upsert', (s) => (s.properties.has('class') ? this.insert(s, true) : this.update(s))],
+    ['upsert', (s) => (s.component || s.properties.has('class') ? this.insert(s, true) : this.update(s))],
     ['insert', (s) => this.insert(s, true)],
     ['forceInsert', (s) => this.insert(s, false)],
     ['update', (s) => this.update(s)],
@@ -92,6 +91,10 @@ export class ProjectBuilder {
     this.diagnostics.throwIfFailed();
   }
 
+  hasFunction(id: string): boolean {
+    return this.functions.has(id);
+  }
+
   finish(): ProjectDefinition {
     const models = [...this.namespaces]
       .filter(([, namespace]) => !namespace.abstract)
@@ -125,12 +128,13 @@ export class ProjectBuilder {
   private insert(statement: Statement, warnOnReplace: boolean): void {
     const { place } = statement;
     const components = this.namespace(statement);
-    const blank: Component = {
+    const blank: Component = statement.component ?? {
       id: required(statement, 'id', asId),
       class: required(statement, 'class', asClass),
       place,
     };
-    if (RESERVED.has(blank.id) || (blank.id === TIME_ID && blank.class !== 'TimeScale')) {
+    const isReserved = RESERVED_WORDS.includes(blank.id) || (blank.id === TIME_ID && blank.class !== 'TimeScale');
+    if (isReserved && !statement.component) {
       throw new InputError(`"${blank.id}" is a reserved word and cannot be the id of a ${blank.class}`, place);
     }
     const earlier = components.get(blank.id);
@@ -187,10 +191,13 @@ export class ProjectBuilder {
   }
 
   private defineFunction(statement: Statement): void {
-    this.functions.set(required(statement, 'id', asId), {
-      parameters: optional(statement.properties, 'arguments', asList)?.map(asId) ?? [],
-      body: required(statement, 'math', asMath),
-      place: statement.place,
-    });
+    this.functions.set(
+      required(statement, 'id', asId),
+      statement.definition ?? {
+        parameters: optional(statement.properties, 'arguments', asList)?.map(asId) ?? [],
+        body: required(statement, 'math', asMath),
+        place: statement.place,
+      },
+    );
   }
 }

@@ -6,7 +6,7 @@ import { LIMITS } from '../../limits.js';
 import type { ProjectDefinition } from '../definition.js';
 import { ProjectBuilder } from './actions.js';
 import { parseHeta } from './parser.js';
-import { asId, asText, optional, required, type Statement, type Value } from './values.js';
+import { asId, asText, optional, required, type Statement, textValue, type Value } from './values.js';
 
 export interface ModuleRequest {
   path: string;
@@ -16,14 +16,37 @@ export interface ModuleRequest {
   askedAt?: Place;
 }
 
-type ModuleReader = (request: ModuleRequest, reader: FileReader, diagnostics: Diagnostics) => Promise<Statement[]>;
+export interface ModuleContext {
+  reader: FileReader;
+  diagnostics: Diagnostics;
+  hasFunction(id: string): boolean;
+}
+
+type ModuleReader = (request: ModuleRequest, context: ModuleContext) => Promise<Statement[]>;
+
+async function readSbmlModule({ path, askedAt }: ModuleRequest, context: ModuleContext): Promise<Statement[]> {
+  const { reader, diagnostics, hasFunction } = context;
+  const [text, { readSbml }] = await Promise.all([readText(reader, path, askedAt), import('../sbml/convert.js')]);
+  const isModule = askedAt?.line !== undefined;
+  const { components, functions } = readSbml(text, path, { isModule, hasFunction }, diagnostics);
+  const definitions = Array.from(functions, ([id, definition]): Statement => {
+    const { place } = definition;
+    const properties = new Map([['action', textValue('defineFunction', place)]]).set('id', textValue(id, place));
+    return { properties, place, definition };
+  });
+  return [
+    ...definitions,
+    ...components.map((component) => ({ properties: new Map(), place: component.place, component })),
+  ];
+}
 
 const MODULE_READERS = new Map<string, ModuleReader>([
   [
     'heta',
-    async ({ path, askedAt }, reader, diagnostics) =>
+    async ({ path, askedAt }, { reader, diagnostics }) =>
       parseHeta(await readText(reader, path, askedAt), path, diagnostics),
   ],
+  ['sbml', readSbmlModule],
 ]);
 
 function readInclude(statement: Statement, from: string): ModuleRequest {
@@ -41,6 +64,7 @@ export async function loadModules(
   diagnostics: Diagnostics,
 ): Promise<ProjectDefinition> {
   const builder = new ProjectBuilder({ file: entry.path }, diagnostics);
+  const context: ModuleContext = { reader, diagnostics, hasFunction: (id) => builder.hasFunction(id) };
   const parsed = new Map<Place | undefined, Statement[]>();
 
   async function read(request: ModuleRequest): Promise<Statement[]> {
@@ -51,7 +75,7 @@ export async function loadModules(
         request.askedAt ?? { file: request.path },
       );
     }
-    const statements = parsed.get(request.askedAt) ?? (await readModule(request, reader, diagnostics));
+    const statements = parsed.get(request.askedAt) ?? (await readModule(request, context));
     parsed.set(request.askedAt, statements);
     return statements;
   }

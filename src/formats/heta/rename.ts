@@ -22,12 +22,13 @@ export function renameComponent(component: Component, rename: Rename): Component
   return {
     ...component,
     id: rename(component.id),
+    alias: undefined,
     assignments:
       component.assignments &&
       new Map(
-        Array.from(component.assignments, ([key, { math, place }]) => [
+        Array.from(component.assignments, ([key, assignment]) => [
           scope(key),
-          { math: renameMath(math, rename), place },
+          { ...assignment, math: renameMath(assignment.math, rename) },
         ]),
       ),
     compartment: component.compartment && reference(component.compartment),
@@ -37,6 +38,7 @@ export function renameComponent(component: Component, rename: Rename): Component
     })),
     modifiers: component.modifiers?.map(reference),
     priority: math(component.priority),
+    delay: math(component.delay),
     start: math(component.start),
     period: math(component.period),
     stop: math(component.stop),

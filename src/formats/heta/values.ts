@@ -1,6 +1,6 @@
 // Property values as written, and their conversion to what a property needs.
 import { InputError, type Place, quote } from '../../errors.js';
-import type { Reference } from '../definition.js';
+import type { Component, FunctionDefinition, Reference } from '../definition.js';
 import { type MathNode, parseMath } from '../math.js';
 import { parseBoolean, parseNumber } from '../scalars.js';
 
@@ -17,6 +17,10 @@ export type Value = { place: Place } & (
 export interface Statement {
   properties: Map<string, Value>;
   place: Place;
+  /** From a module in another format: a finished component, to insert as it is. */
+  component?: Component;
+  /** Likewise for #defineFunction. */
+  definition?: FunctionDefinition;
 }
 
 export const textValue = (text: string, place: Place): Value => ({ kind: 'text', text, place });
