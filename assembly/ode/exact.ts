@@ -5,6 +5,7 @@ import { buildLadder, DELTA, entriesEnd, MAX_RUNGS, regular, rung, TAYLOR_TERMS 
 import { ACTIVE, FRESH, laneAt, ORIGIN, STEPS, STOP, statesEnd, TIME_FUZZ, word } from './lanes';
 import { finish, landAt } from './patients';
 import { keepRows, nextOutputTimes } from './rows';
+import { lanesPastBound } from './score';
 
 /** Lengths that differ by less than this are the same, for a step that ends at `time`. */
 // @inline
@@ -170,10 +171,12 @@ export function propagate(): void {
     // With only timed events, a row at the stop needs nothing that arrival does, and both lanes can write it at once.
     const rowsDue = lanesOf(isPlain ? f64x2.le(outputTime, stop) : atOutput) & sound;
     if (rowsDue) keepRows(rowsDue);
-    const landed = ~lanesOf(atOutput) & sound;
-    if (!(landed | broken)) continue;
+    const hopeless = word(abi.HAS_BOUND) ? lanesPastBound(sound) : 0;
+    const landed = ~lanesOf(atOutput) & sound & ~hopeless;
+    if (!(landed | broken | hopeless)) continue;
     const endless = landed & lanesOf(f64x2.gt(get(STEPS), splat(f64(word(abi.MAX_STEPS)) + word(abi.TIME_COUNT))));
     fail(broken, abi.STATUS_NOT_FINITE);
+    fail(hopeless, abi.STATUS_ABANDONED);
     fail(endless, abi.STATUS_TOO_MANY_STEPS);
     if (landed & ~endless & 1) landAt(laneAt(0), laneAt(0).read(STOP));
     if (landed & ~endless & 2) landAt(laneAt(1), laneAt(1).read(STOP));

@@ -1,4 +1,5 @@
-// The adaptive stepping loop. Each lane has its own time and step size; a lane's arithmetic never reads the other's.
+// The adaptive stepping loop. Each lane has its own time and step size; a lane's arithmetic never reads the other's,
+// except that a pair shares its error estimate.
 import * as abi from '../../src/codegen/wasm/abi';
 import {
   add,
@@ -40,6 +41,7 @@ import { finish, landAt } from './patients';
 import { attemptRodas5p, fitRodas5p } from './rodas5p';
 import { findRoots, isChattering, ROOT_STEP_LIMIT, sampleAtStart } from './roots';
 import { keepRows, logRow, nextOutputTimes } from './rows';
+import { lanesPastBound } from './score';
 import { showInterpolated } from './stages';
 import { attemptTsit5, fitTsit5, publishTableau } from './tsit5';
 
@@ -90,11 +92,12 @@ function rememberRestartStep(lanes: i32, step: v128): void {
 }
 
 /** The rare things that follow a step. Sets of lanes are bits. */
-function afterStep(accepted: i32, landed: i32, atRoot: i32, stuck: i32, error: v128): void {
+function afterStep(accepted: i32, landed: i32, atRoot: i32, stuck: i32, hopeless: i32, error: v128): void {
   for (let index = 0; index < 2; index++) {
     const lane = laneAt(index);
     const time = laneValue(now(), index);
-    if (stuck & lane.bit) {
+    if (hopeless & lane.bit) finish(lane, abi.STATUS_ABANDONED);
+    else if (stuck & lane.bit) {
       let status = isFinite(laneValue(error, index)) ? abi.STATUS_STEP_TOO_SMALL : abi.STATUS_NOT_FINITE;
       if (lane.read(STEPS) >= word(abi.MAX_STEPS)) status = abi.STATUS_TOO_MANY_STEPS;
       finish(lane, status);
@@ -135,7 +138,8 @@ function integrate(isExplicit: bool): void {
       ? attemptTsit5(time, h, endTime, rtol)
       : attemptRodas5p(time, h, endTime, rtol, curveWeight);
 
-    const error = mul(total, perState);
+    let error = mul(total, perState);
+    if (word(abi.IS_PAIRED) && word(ACTIVE) === 3) error = f64x2.max(error, v128.shuffle<f64>(error, error, 1, 0));
     const accepted = v128.and(active, f64x2.le(error, splat(1)));
     const suggested = mul(inverseTenthRoot(error), splat(isExplicit ? EXPLICIT_SAFETY : ROSENBROCK_SAFETY));
     // A stiff error falls more slowly with the step than its order says, so a rejection cuts deeper, and the
@@ -168,6 +172,7 @@ function integrate(isExplicit: bool): void {
     const horizon = lesser(add(origin, reached), sub(stop, mul(f64x2.abs(stop), splat(TIME_FUZZ))));
     let outputTime = nextOutputTimes();
     let due = lanesOf(f64x2.lt(outputTime, horizon)) & acceptedLanes;
+    let hopeless = 0;
     if (due) {
       if (!hasRoots) isExplicit ? fitTsit5(h) : fitRodas5p();
       const inverseH = div(splat(1), h);
@@ -177,6 +182,7 @@ function integrate(isExplicit: bool): void {
         outputTime = nextOutputTimes();
         due = lanesOf(f64x2.lt(outputTime, horizon)) & acceptedLanes;
       } while (due);
+      if (word(abi.HAS_BOUND)) hopeless = lanesPastBound(acceptedLanes);
     }
 
     commit(accepted, isExplicit);
@@ -184,7 +190,8 @@ function integrate(isExplicit: bool): void {
     const landed = lanesOf(lands) & acceptedLanes;
     const tooSmall = f64x2.le(step, madd(leastStep, elapsed, splat(4 * f64.EPSILON)));
     const stuck = lanesOf(v128.and(active, v128.or(tooSmall, f64x2.ge(steps, maxSteps))));
-    if (landed | atRoot | stuck | word(abi.SAVE_STEPS)) afterStep(acceptedLanes, landed, atRoot, stuck, error);
+    if (landed | atRoot | stuck | hopeless | word(abi.SAVE_STEPS))
+      afterStep(acceptedLanes, landed, atRoot, stuck, hopeless, error);
   }
 }
 

@@ -50,6 +50,9 @@ export class Lane {
   shownAt: f64;
   lastRootTime: f64;
   closeRoots: i32;
+  /** See score.ts. */
+  nextTerm: usize;
+  score: f64;
 
   // @inline
   get bit(): i32 {

@@ -18,6 +18,7 @@ import {
 } from './lanes';
 import { prepare, refresh } from './model';
 import { rowsDone } from './rows';
+import { closeScore, openScore } from './score';
 import { arrive, RUNNING } from './stops';
 import { startTimers } from './timers';
 
@@ -68,12 +69,13 @@ function start(lane: Lane, patient: i32): i32 {
     zeroIfFinite += y - y;
     atol += 8;
   }
+  if (word(abi.TERMS)) openScore(lane);
   if (zeroIfFinite !== 0) return abi.STATUS_NOT_FINITE;
   const time = load<f64>(abi.START_TIME);
   return startTimers(lane, time) ? arrive(lane, time, true) : abi.STATUS_BAD_EVENT_TIME;
 }
 
-function record(lane: Lane, status: i32): void {
+function record(lane: Lane, ending: i32): void {
   let isLoose = false;
   let peaks: usize = word(abi.PEAKS) + lane.patient * word(abi.STATE_COUNT) * 8;
   for (let state: usize = abi.STATES, end = statesEnd(); state < end; state += abi.STATE_SIZE) {
@@ -82,9 +84,9 @@ function record(lane: Lane, status: i32): void {
     store<f64>(peaks, peak);
     peaks += 8;
   }
-  const needsCheck = status === abi.STATUS_OK && word(abi.CHECK_TOLERANCES) !== 0;
+  const isSolved = ending === abi.STATUS_OK || ending === abi.STATUS_ABANDONED;
+  const needsCheck = isSolved && word(abi.CHECK_TOLERANCES) !== 0;
   const outcome = lane.outcome;
-  store<f64>(outcome + abi.OUTCOME_STATUS * 8, needsCheck && isLoose ? abi.STATUS_LOOSE_TOLERANCE : status);
   store<f64>(outcome + abi.OUTCOME_ROWS * 8, rowsDone(lane));
   store<f64>(outcome + abi.OUTCOME_TIME * 8, lane.read(ORIGIN) + lane.read(ELAPSED));
   store<f64>(outcome + abi.OUTCOME_STEPS * 8, lane.read(STEPS));
@@ -92,6 +94,8 @@ function record(lane: Lane, status: i32): void {
   store<f64>(outcome + abi.OUTCOME_METHOD * 8, word(abi.METHOD));
   const end: usize = word(abi.VALUES) + (lane.patient + 1) * word(abi.TIME_COUNT) * word(abi.OUTPUT_COUNT) * 8;
   for (let value = lane.nextValues; value < end; value += 8) store<f64>(value, NaN);
+  const status = word(abi.TERMS) ? closeScore(lane, ending) : ending;
+  store<f64>(outcome + abi.OUTCOME_STATUS * 8, needsCheck && isLoose ? abi.STATUS_LOOSE_TOLERANCE : status);
 }
 
 function refill(lane: Lane): void {
@@ -107,9 +111,23 @@ function refill(lane: Lane): void {
   lane.leave(ACTIVE);
 }
 
+/** A pair starts together, so the lane that ends first waits for the other. */
+function refillPair(): void {
+  while (!word(ACTIVE) && waiting < waitingEnd) {
+    for (let index = 0; index < 2; index++, waiting += 4) {
+      const status = start(laneAt(index), word(waiting));
+      if (status === RUNNING) laneAt(index).join(ACTIVE);
+      else record(laneAt(index), status);
+    }
+  }
+}
+
 export function finish(lane: Lane, status: i32): void {
   record(lane, status);
-  refill(lane);
+  if (word(abi.IS_PAIRED)) {
+    lane.leave(ACTIVE);
+    refillPair();
+  } else refill(lane);
 }
 
 // @inline
@@ -124,6 +142,7 @@ export function admit(patients: usize, count: i32): void {
   waitingEnd = patients + 4 * count;
   for (let index = 0; index < 2; index++) {
     laneAt(index).index = index;
-    refill(laneAt(index));
+    if (!word(abi.IS_PAIRED)) refill(laneAt(index));
   }
+  if (word(abi.IS_PAIRED)) refillPair();
 }

@@ -9,11 +9,13 @@ import {
   LOG_TIME,
   OUTPUT_COUNT,
   OUTPUTS,
+  TERMS,
   TIMES,
 } from '../../src/codegen/wasm/abi';
 import { enlarge } from '../memory/heap';
 import { Lane, laneAt, word } from './lanes';
 import { observe } from './model';
+import { noteOffGrid } from './score';
 
 let logCapacity = 0;
 
@@ -54,6 +56,11 @@ export function rowsDone(lane: Lane): i32 {
 
 /** `event` has just fired, or is -1. */
 export function logRow(lane: Lane, time: f64, event: i32): void {
+  lane.shownAt = time;
+  if (word(TERMS)) {
+    noteOffGrid(lane, time, event);
+    return;
+  }
   const rowBytes = (LOG_FIELDS + word(OUTPUT_COUNT)) * 8;
   const count = word(LOG_ROWS);
   if (count === logCapacity) {
@@ -68,5 +75,4 @@ export function logRow(lane: Lane, time: f64, event: i32): void {
   observe();
   copyOutputs(lane.index, row + LOG_FIELDS * 8);
   store<i32>(LOG_ROWS, count + 1);
-  lane.shownAt = time;
 }

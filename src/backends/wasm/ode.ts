@@ -29,6 +29,8 @@ export class OdeSimulator implements Simulator {
   plan: OdePlan;
   /** Whether, in the last batch, some state proved too close to rounding noise for its tolerance to be tightened. */
   metNoise = false;
+  /** Whether patients 2k and 2k + 1 share their steps, and so their second chances too. */
+  isPaired = false;
   private readonly logs = new Map<number, number[]>();
   private everyone = new Int32Array(0);
 
@@ -55,7 +57,9 @@ export class OdeSimulator implements Simulator {
     const found: number[] = [];
     for (let i = 0; i < patients.length; i++) {
       const status = outcomes[patients[i] * abi.OUTCOME_FIELDS + abi.OUTCOME_STATUS];
-      if (status !== abi.STATUS_OK && test(status)) found.push(patients[i]);
+      if (status === abi.STATUS_OK || !test(status)) continue;
+      if (!this.isPaired) found.push(patients[i]);
+      else if (found.at(-1) !== patients[i]) found.push(patients[i] & ~1, patients[i] | 1);
     }
     return found;
   }
@@ -66,6 +70,7 @@ export class OdeSimulator implements Simulator {
     for (const { method, maxSteps } of this.plan.methods) {
       if (pending.length === 0) return;
       if (this.logs.size > 0) for (const patient of Array.from(pending)) this.logs.delete(patient);
+      this.kernel.setWord(abi.IS_PAIRED, Number(this.isPaired && method !== abi.METHOD_EXACT));
       const log = this.kernel.solve(pending, {
         ...this.plan,
         method,

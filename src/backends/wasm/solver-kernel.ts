@@ -61,7 +61,7 @@ export class SolverKernel {
     readonly problem: OdeProblem,
   ) {
     this.exports = instance.exports as unknown as SolverExports;
-    const region = () => new Region(this.exports);
+    const region = () => this.region();
     const { image, constants, events } = problem.program;
     withinMemory(() => this.exports.reserve(image.end));
     this.view = new DataView(this.exports.memory.buffer);
@@ -108,6 +108,10 @@ export class SolverKernel {
     return this.regions.peaks.f64(this.count * this.problem.program.stateCount);
   }
 
+  region(): Region {
+    return new Region(this.exports);
+  }
+
   loadBatch(count: number, parameters: Float64Array): void {
     this.count = count;
     this.setWord(abi.PARAMETERS, this.regions.parameters.writeF64(parameters));
@@ -139,16 +143,16 @@ export class SolverKernel {
     return new Float64Array(memory.buffer, memory.getInt32(abi.LOG, true), length);
   }
 
-  private get memory(): DataView {
+  get memory(): DataView {
     if (this.view.buffer !== this.exports.memory.buffer) this.view = new DataView(this.exports.memory.buffer);
     return this.view;
   }
 
-  private setWord(address: number, value: number): void {
+  setWord(address: number, value: number): void {
     this.memory.setInt32(address, value, true);
   }
 
-  private setNumber(address: number, value: number): void {
+  setNumber(address: number, value: number): void {
     this.memory.setFloat64(address, value, true);
   }
 

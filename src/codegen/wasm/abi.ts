@@ -84,6 +84,25 @@ export const FIRST_STEP = 1552;
 /** The commonest spacing of the output times. */
 export const GRID_STEP = 1560;
 
+// Settings (i32) of a run that is scored against measurements; see assembly/ode/score.ts.
+/** The terms on the output grid come first, in order of time, and then the others. 0 if the run is not scored. */
+export const TERMS = 1792;
+export const GRID_TERMS_END = 1796;
+export const TERMS_END = 1800;
+/** Whether a sigma that is an output adds its logarithm. */
+export const ADDS_LOG_SIGMA = 1804;
+/** By patient: the score that it starts from, and the one that it ends with. */
+export const CARRIED_SCORES = 1808;
+export const SCORES = 1812;
+/** By patient and term, or 0 if they are not wanted. */
+export const MEANS = 1816;
+export const SIGMAS = 1820;
+export const HAS_BOUND = 1824;
+/** Whether the patients come in twos that share their step sizes, so that their difference is smooth. */
+export const IS_PAIRED = 1828;
+/** An f64: a patient whose score passes it is abandoned. */
+export const BOUND = 1832;
+
 export const METHOD_EXPLICIT = 0;
 export const METHOD_ROSENBROCK = 1;
 export const METHOD_EXACT = 2;
@@ -97,6 +116,10 @@ export const STATUS_TOO_MANY_EVENTS = 5;
 export const STATUS_BAD_EVENT_TIME = 6;
 /** Finished, but some state stayed too small for its absolute tolerance. Never reaches users. */
 export const STATUS_LOOSE_TOLERANCE = 7;
+/** The score passed the bound. */
+export const STATUS_ABANDONED = 100;
+/** Some measurement has no mean, or a mean or sigma that its noise cannot have. */
+export const STATUS_BAD_PREDICTION = 101;
 
 // An outcome: f64 fields, by index.
 export const OUTCOME_STATUS = 0;
@@ -174,3 +197,23 @@ export const ENTRY_VALUE = 0;
 export const ENTRY_ROW = 16;
 export const ENTRY_COLUMN = 20;
 export const ENTRY_SIZE = 32;
+
+// A term of the score, for one measurement: i32 fields, f64 fields, then vectors.
+/** On the grid, the output time's index. Otherwise the event that the value follows, or AT_START. */
+export const TERM_WHEN = 0;
+export const TERM_INDEX = 4;
+/** An output, or -1 for the fixed value below. */
+export const TERM_MEAN_OUTPUT = 8;
+export const TERM_SIGMA_OUTPUT = 12;
+export const TERM_IS_LOGNORMAL = 16;
+export const TERM_TIME = 24;
+/** The measurement, or its logarithm. */
+export const TERM_TARGET = 32;
+export const TERM_WEIGHT = 40;
+export const TERM_MEAN = 48;
+export const TERM_SIGMA = 56;
+/** Off the grid, where the values wait until the patient ends. */
+export const TERM_SEEN_MEAN = 64;
+export const TERM_SEEN_SIGMA = 80;
+export const TERM_SIZE = 96;
+export const AT_START = -2;
