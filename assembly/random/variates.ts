@@ -1,7 +1,23 @@
-// Draws from the open stream.
+// Draws from the open Philox stream, or from any other source that has a method `uniform`.
 import { logFactorial } from '../math/gamma';
 import { normalQuantile } from './normal';
 import { uniform } from './philox';
+
+@unmanaged
+class OpenStream {
+  @inline
+  uniform(): f64 {
+    return uniform();
+  }
+}
+
+export function logGamma(shape: f64): f64 {
+  return logGammaFrom(changetype<OpenStream>(0), shape);
+}
+
+export function poisson(mean: f64): f64 {
+  return poissonFrom(changetype<OpenStream>(0), mean);
+}
 
 // @inline
 export function normal(): f64 {
@@ -9,24 +25,24 @@ export function normal(): f64 {
 }
 
 /** The logarithm of a Gamma(shape, 1) draw, which does not underflow for a tiny shape. Marsaglia and Tsang, 2000. */
-export function logGamma(shape: f64): f64 {
-  if (shape < 1) return logGamma(shape + 1) + Math.log(uniform()) / shape;
+export function logGammaFrom<Source>(source: Source, shape: f64): f64 {
+  if (shape < 1) return logGammaFrom(source, shape + 1) + Math.log(source.uniform()) / shape;
   const d = shape - 1.0 / 3;
   const c = 1 / Math.sqrt(9 * d);
   for (;;) {
-    const z = normal();
+    const z = normalQuantile(source.uniform());
     const root = 1 + c * z;
     if (root <= 0) continue;
     const v = root * root * root;
-    if (Math.log(uniform()) < 0.5 * z * z + d - d * v + d * Math.log(v)) return Math.log(d * v);
+    if (Math.log(source.uniform()) < 0.5 * z * z + d - d * v + d * Math.log(v)) return Math.log(d * v);
   }
   return 0;
 }
 
 /** By inversion for a small mean, else by Hörmann's transformed rejection (PTRS, 1993). */
-export function poisson(mean: f64): f64 {
+export function poissonFrom<Source>(source: Source, mean: f64): f64 {
   if (mean < 10) {
-    let left = uniform();
+    let left = source.uniform();
     let count: f64 = 0;
     for (let mass = Math.exp(-mean); left > mass && mass > 0; mass *= mean / count) {
       left -= mass;
@@ -37,8 +53,8 @@ export function poisson(mean: f64): f64 {
   const b = 0.931 + 2.53 * Math.sqrt(mean);
   const a = 0.02483 * b - 0.059;
   for (;;) {
-    const u = uniform() - 0.5;
-    const v = uniform();
+    const u = source.uniform() - 0.5;
+    const v = source.uniform();
     const edge = 0.5 - Math.abs(u);
     const count = Math.floor(((2 * a) / edge + b) * u + mean + 0.43);
     if (edge >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) return count;

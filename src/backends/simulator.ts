@@ -1,5 +1,6 @@
 // The contract between a model and everything that runs it: a batch of parameter vectors in, results out.
 import * as abi from '../codegen/wasm/abi.js';
+import type { StochasticSpec } from './jump/kernel.js';
 import { OdeSimulator, type OdeSpec } from './wasm/ode.js';
 
 export interface BatchInput {
@@ -27,16 +28,28 @@ export interface Simulator {
 }
 
 /** Plain data from which any thread can make the simulator. */
-export type SimulatorSpec = OdeSpec;
+export type SimulatorSpec = OdeSpec | StochasticSpec;
 
 export async function createSimulator(spec: SimulatorSpec): Promise<Simulator> {
-  return new OdeSimulator(await WebAssembly.instantiate(spec.module), spec);
+  const instance = await WebAssembly.instantiate(spec.module);
+  if (spec.kind === 'ode') return new OdeSimulator(instance, spec);
+  return new (await import('./jump/simulator.js')).StochasticSimulator(instance, spec);
 }
 
 export const valuesPerPatient = (spec: SimulatorSpec): number => spec.times.length * spec.outputCount;
 
-/** By the kernels' method codes. */
+/** By the solver kernel's method codes. */
 export const METHOD_NAMES = ['tsit5', 'rodas5p', 'exact'] as const;
+
+export const STOCHASTIC_METHOD_NAMES = ['gillespie', 'first-reaction', 'poisson', 'cle', 'euler'] as const;
+export type StochasticMethod = (typeof STOCHASTIC_METHOD_NAMES)[number];
+
+/** By the codes in outcomes. */
+export const ALL_METHOD_NAMES = [...METHOD_NAMES, ...STOCHASTIC_METHOD_NAMES] as const;
+
+/** Euler's method draws nothing, but runs in the same kernel. */
+export const isStochastic = (method?: string): method is StochasticMethod =>
+  (STOCHASTIC_METHOD_NAMES as readonly unknown[]).includes(method);
 
 /** By the kernels' status codes. */
 export const STATUS_NAMES = [
@@ -47,6 +60,12 @@ export const STATUS_NAMES = [
   'event-chatter',
   'too-many-events',
   'bad-event-time',
+  // A tolerance that proved loose is tightened before anyone sees it.
+  'ok',
+  'negative-hazard',
+  'non-integer-count',
+  'negative-count',
+  'runaway',
 ] as const;
 export type Status = (typeof STATUS_NAMES)[number];
 
@@ -59,6 +78,11 @@ export const STATUS_ADVICE: Record<Status, string> = {
   'event-chatter': 'a switcher or condition flips back and forth without time moving on',
   'too-many-events': 'the patient ran out of events; check the periods, or raise maxEvents',
   'bad-event-time': 'the time of a switcher is NaN',
+  'negative-hazard': "a reaction's rate is negative; write a net rate as two reactions, one for each direction",
+  'non-integer-count':
+    'an amount or a stoichiometry is not a whole number; this method counts molecules, so scale the model or use cle',
+  'negative-count': 'a species fell below zero; the rate of a reaction must be zero when a reactant has run out',
+  runaway: 'the population ran away, with too many molecules or firings; raise maxSteps, or use poisson or cle',
 };
 
 export const outcomeField = (outcomes: Float64Array, patient: number, field: number): number =>

@@ -1,5 +1,5 @@
 // From what a caller names and chooses to simulators that are ready to run.
-import { METHOD_NAMES, type SimulatorSpec } from '../backends/simulator.js';
+import { ALL_METHOD_NAMES, isStochastic, type METHOD_NAMES, type SimulatorSpec } from '../backends/simulator.js';
 import type { OdeProblem } from '../backends/wasm/solver-kernel.js';
 import { evenTimes, planSolve } from '../backends/wasm/tuning.js';
 import { InputError, quote } from '../errors.js';
@@ -12,7 +12,7 @@ import { OVERRIDE_NAMES, Scenario, type ScenarioOverrides } from './scenario.js'
 /** A model runs as its scenario `default`; a platform runs all its scenarios. */
 export type Target = Model | Scenario | readonly Scenario[] | Platform;
 
-export type Method = 'auto' | (typeof METHOD_NAMES)[number];
+export type Method = 'auto' | (typeof ALL_METHOD_NAMES)[number];
 
 export interface SolveOptions extends ScenarioOverrides {
   method?: Method;
@@ -20,7 +20,11 @@ export interface SolveOptions extends ScenarioOverrides {
   rtol?: number;
   /** On amounts. If absent, it follows each state's own size. */
   atol?: number;
-  /** For each patient; both are a million if absent. */
+  /** The step of `poisson`, `cle` and `euler`; 0.01 if absent. */
+  dt?: number;
+  /** For stochastic methods. Drawn at random if absent, and reported in the result. */
+  seed?: number;
+  /** For each patient; both are a million if absent, but stochastic methods may take 1e8 steps. */
   maxSteps?: number;
   maxEvents?: number;
   backend?: 'wasm' | 'cluster';
@@ -32,6 +36,8 @@ export const SOLVE_OPTION_NAMES = [
   'method',
   'rtol',
   'atol',
+  'dt',
+  'seed',
   'maxSteps',
   'maxEvents',
   'backend',
@@ -63,17 +69,9 @@ export function scenariosOf(target: Target, options: ScenarioOverrides): Scenari
   return scenarios.map((scenario) => scenario.with(overrides));
 }
 
-function checkSolverOptions({
-  method = 'auto',
-  rtol,
-  atol,
-  maxSteps = 1e6,
-  maxEvents = 1e6,
-  backend = 'wasm',
-}: SolveOptions) {
-  checkChoice('backend', backend, ['wasm', 'cluster']);
+function checkSolverOptions({ method = 'auto', rtol, atol, maxSteps = 1e6, maxEvents = 1e6 }: SolveOptions) {
   return {
-    method: checkChoice('method', method, ['auto', ...METHOD_NAMES] as const),
+    method: method as 'auto' | (typeof METHOD_NAMES)[number],
     rtol: rtol === undefined ? undefined : checkRange('rtol', rtol, 1e-14, 0.1),
     atol: atol === undefined ? undefined : checkRange('atol', atol, 0, 1e300),
     maxSteps: checkInteger('maxSteps', maxSteps, 1, 2e9),
@@ -88,20 +86,33 @@ export async function prepare(
   varied?: readonly string[],
 ): Promise<PreparedScenario> {
   options.signal?.throwIfAborted();
-  const choice = checkSolverOptions(options);
+  checkChoice('backend', options.backend ?? 'wasm', ['wasm', 'cluster']);
+  const method = checkChoice('method', options.method ?? 'auto', ['auto', ...ALL_METHOD_NAMES] as const);
   const { model, observables, saveat } = scenario;
   const [start, end] = scenario.requireSpan();
   const showsAll = !varied && !saveat;
-  const saveSteps = showsAll && choice.method !== 'exact';
+  const saveSteps = showsAll && method !== 'exact';
   const times = saveat ?? (saveSteps ? new Float64Array(0) : evenTimes(start, end, end > start ? DEFAULT_GAPS : 0));
   if (observables.length === 0)
     throw new InputError(`the scenario ${quote(scenario.id)} has nothing to report; name its observables`);
   if (times.length * observables.length > LIMITS.valuesPerPatient) {
     throw new InputError(`output times × observables is more than ${LIMITS.valuesPerPatient}`);
   }
+  const saves = new Map(Object.entries(scenario.eventsSave));
+  const savesOf = (id: string) => saves.get(id) ?? ([showsAll, showsAll] as const);
+  if (isStochastic(method)) {
+    const { stochasticSpec } = await import('./stochastic.js');
+    const outputs = observables.map((name) => model.observable(name));
+    // Each step that is kept is a row.
+    const maxSteps = options.maxSteps ?? (saveSteps ? Math.ceil(LIMITS.valuesPerPatient / outputs.length) : undefined);
+    const task = { method, outputs, span: [start, end] as const, times, varied };
+    const { spec, warnings } = await stochasticSpec(scenario, task, { ...options, maxSteps });
+    const eventIds = spec.program.events.map(({ id }) => id);
+    return { scenario, spec: { ...spec, saveSteps, saveEvents: eventIds.map(savesOf) }, eventIds, warnings };
+  }
+  const choice = checkSolverOptions(options);
   const { module, program } = await model.compile(observables, scenario.activeEvents);
   const indexOf = new Map(model.flat.constants.map(({ id }, index) => [id, index]));
-  const saves = new Map(Object.entries(scenario.eventsSave));
   const problem: OdeProblem = {
     module,
     program,
@@ -112,11 +123,11 @@ export async function prepare(
     end,
     times,
     saveSteps,
-    saveEvents: program.events.map(({ id }) => saves.get(id) ?? [showsAll, showsAll]),
+    saveEvents: program.events.map(({ id }) => savesOf(id)),
     maxSteps: choice.maxSteps,
     maxEvents: choice.maxEvents,
   };
-  const warnings: string[] = [];
+  const warnings = options.dt === undefined ? [] : [`dt has no effect on the method ${method}`];
   const plan = await planSolve(problem, choice, (message) =>
     warnings.push(`scenario ${quote(scenario.id)}: ${message}`),
   );

@@ -3,6 +3,7 @@ import { host } from '../host.js';
 import { checkOptionNames } from '../options.js';
 import { Model } from './model.js';
 import type { Platform } from './platform.js';
+import { resolveSeed } from './population.js';
 import {
   atTimes,
   type PreparedScenario,
@@ -21,6 +22,8 @@ async function solveOnce(spec: SimulatorSpec): Promise<BatchOutput> {
 
 export class SimResult extends Trajectory {
   readonly warnings: readonly string[];
+  /** The seed that a stochastic method used. */
+  readonly seed?: number;
   /** @internal */
   readonly prepared: PreparedScenario;
 
@@ -29,6 +32,7 @@ export class SimResult extends Trajectory {
     super(prepared, output);
     this.prepared = prepared;
     this.warnings = prepared.warnings;
+    if (prepared.spec.kind === 'stochastic') this.seed = prepared.spec.seed;
   }
 
   /** The observables at any time in the span, to the solver's accuracy; NaN after the run ended. */
@@ -44,9 +48,10 @@ export function sim(target: Platform | readonly Scenario[], options?: SolveOptio
 export async function sim(target: Target, options: SolveOptions = {}): Promise<SimResult | SimResult[]> {
   checkOptionNames(options, SOLVE_OPTION_NAMES);
   const results: SimResult[] = [];
+  const seeded = { ...options, seed: resolveSeed(options.seed) };
   for (const scenario of scenariosOf(target, options)) {
     if (results.length > 0) await host.breathe();
-    const prepared = await prepare(scenario, options);
+    const prepared = await prepare(scenario, seeded);
     results.push(new SimResult(prepared, await solveOnce(prepared.spec)));
   }
   return target instanceof Model || target instanceof Scenario ? results[0] : results;

@@ -1,5 +1,5 @@
 // Counts how patients ended, as their chunks arrive in order.
-import { METHOD_NAMES, outcomeField, STATUS_NAMES, type Status } from '../backends/simulator.js';
+import { ALL_METHOD_NAMES, outcomeField, STATUS_NAMES, type Status } from '../backends/simulator.js';
 import type { Chunk } from '../backends/wasm/ensemble.js';
 import { OUTCOME_METHOD, OUTCOME_STATUS, OUTCOME_TIME, STATUS_OK } from '../codegen/wasm/abi.js';
 import type { Population } from './population.js';
@@ -27,7 +27,7 @@ export class Tally {
   ) {}
 
   get method(): string {
-    return METHOD_NAMES.filter((_, code) => this.methodBits & (1 << code)).join('+');
+    return ALL_METHOD_NAMES.filter((_, code) => this.methodBits & (1 << code)).join('+');
   }
 
   add({ first, count, outputs }: Chunk): void {

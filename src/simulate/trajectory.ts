@@ -1,4 +1,4 @@
-import { type BatchOutput, METHOD_NAMES, STATUS_ADVICE, STATUS_NAMES, type Status } from '../backends/simulator.js';
+import { ALL_METHOD_NAMES, type BatchOutput, STATUS_ADVICE, STATUS_NAMES, type Status } from '../backends/simulator.js';
 import * as abi from '../codegen/wasm/abi.js';
 import { InputError, unknownName } from '../errors.js';
 import { RULE_SCOPE } from '../formats/definition.js';
@@ -43,7 +43,7 @@ export class Trajectory {
   /** The time at which the run ended or failed. */
   readonly endTime: number;
   readonly method: string;
-  /** Steps tried, and how many of those were rejected. */
+  /** Steps tried or reactions fired, and how many of those were rejected. */
   readonly steps: number;
   readonly rejected: number;
   private readonly data: number[] = [];
@@ -64,7 +64,7 @@ export class Trajectory {
     this.scope = scopes;
     this.status = STATUS_NAMES[outcomes[abi.OUTCOME_STATUS]];
     this.endTime = outcomes[abi.OUTCOME_TIME];
-    this.method = METHOD_NAMES[outcomes[abi.OUTCOME_METHOD]];
+    this.method = ALL_METHOD_NAMES[outcomes[abi.OUTCOME_METHOD]];
     this.steps = outcomes[abi.OUTCOME_STEPS];
     this.rejected = outcomes[abi.OUTCOME_REJECTED];
   }
