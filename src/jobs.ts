@@ -8,4 +8,5 @@ export const JOBS: Record<string, () => Promise<JobDefinition<never, never, unkn
 /** How a machine makes the bytes of each kind of generated module from its recipe; see backends/modules.ts. */
 export const MODULE_BUILDERS: Record<string, () => Promise<(source: never) => { bytes: Uint8Array<ArrayBuffer> }>> = {
   ode: async () => (await import('./codegen/wasm/ode.js')).generateOde,
+  jump: async () => (await import('./codegen/jump/program.js')).generateJump,
 };

@@ -20,6 +20,7 @@ export interface ModelFlags {
   method?: Method;
   rtol?: number;
   atol?: number;
+  dt?: number;
   maxSteps?: number;
   maxEvents?: number;
   seed?: number;
@@ -44,14 +45,19 @@ export function modelCommand(program: Command, name: string, description: string
     .option('--observables <ids>', 'records, constants, amount(S) or concentration(S), as A,B', list)
     .option('--set <K=V>', "a constant's value (repeatable)", pairsFor('--set', parseNumber))
     .option('--event <SW=on|off>', 'turn a switcher on or off (repeatable)', pairsFor('--event', parseBoolean))
-    .option('--method <name>', 'auto, tsit5, rodas5p or exact (default: auto)')
+    .option('--method <name>', 'auto, tsit5, rodas5p, exact, gillespie, first-reaction, poisson, cle or euler')
+    .option('--dt <step>', 'the step of poisson, cle and euler (default: 0.01)', numberFor('--dt'))
     .option(
       '--rtol <number>',
       'relative tolerance (default: as the model needs, for a peak error of 1e-4)',
       numberFor('--rtol'),
     )
     .option('--atol <number>', "absolute tolerance (default: follows each state's size)", numberFor('--atol'))
-    .option('--max-steps <n>', 'the most steps for one patient (default: 1e6)', numberFor('--max-steps'))
+    .option(
+      '--max-steps <n>',
+      'the most steps for one patient (default: 1e6; stochastic: 1e8)',
+      numberFor('--max-steps'),
+    )
     .option('--max-events <n>', 'the most events for one patient (default: 1e6)', numberFor('--max-events'))
     .option('--seed <n>', 'the random seed (default: drawn and reported)', numberFor('--seed'))
     .option('--threads <n>', 'how many threads (default: every core)', numberFor('--threads'))
@@ -67,9 +73,9 @@ export function modelCommand(program: Command, name: string, description: string
 }
 
 export function solveOptions(flags: ModelFlags): SolveOptions {
-  const { tspan, saveat, observables, method, rtol, atol, maxSteps, maxEvents, backend } = flags;
+  const { tspan, saveat, observables, method, rtol, atol, dt, seed, maxSteps, maxEvents, backend } = flags;
   const overrides = { tspan, saveat, observables, parameters: flags.set, eventsActive: flags.event };
-  return { ...overrides, method, rtol, atol, maxSteps, maxEvents, backend, signal: interruption };
+  return { ...overrides, method, rtol, atol, dt, seed, maxSteps, maxEvents, backend, signal: interruption };
 }
 
 /** Where to compute, for commands that spread their work. */

@@ -58,6 +58,8 @@ export interface Component {
   /** Processes */
   actors?: readonly Actor[];
   modifiers?: readonly Reference[];
+  /** Only where the file says so. */
+  reversible?: boolean;
   /** The rate is that of the target's own value, a concentration too, and is never a count of discrete firings. */
   isRateRule?: boolean;
   /** Switchers */

@@ -12,6 +12,7 @@ const INDEX_FILES = ['index.heta', 'src/index.heta'];
 const TYPE_BY_EXTENSION = new Map([
   ['xml', 'sbml'],
   ['sbml', 'sbml'],
+  ['mod', 'shorthand'],
   ['csv', 'table'],
   ['xlsx', 'table'],
 ]);

@@ -23,6 +23,7 @@ export interface FlatVariable {
 export interface FlatReaction {
   id: string;
   rate: Expr;
+  reversible?: boolean;
   changes: { variable: number; stoichiometry: Expr }[];
 }
 

@@ -47,14 +47,14 @@ class Flattener {
     return unknownName(id === 'nameless' ? 'id' : `id in ${id}:`, name, components.keys());
   }
 
-  private reaction({ id, actors = [] }: Component): FlatReaction {
+  private reaction({ id, actors = [], reversible }: Component): FlatReaction {
     const { values } = this;
     const changes = actors.flatMap(({ target, stoichiometry }) => {
       const variable = values.indexOf.get(target.id);
       if (variable === undefined || !values.isMoved(target.id)) return [];
       return [{ variable, stoichiometry: this.formulas.number(stoichiometry, values.running) }];
     });
-    return { id, rate: values.lookUp(id), changes };
+    return { id, rate: values.lookUp(id), reversible, changes };
   }
 
   private variable(record: Component): FlatVariable {

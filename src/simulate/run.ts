@@ -71,7 +71,8 @@ export class Run {
     if (repeated) throw new InputError(`two scenarios have the id ${quote(repeated.id)}; give each its own`);
     const population = await Population.create(options, [...new Set(scenarios.map(({ model }) => model))]);
     const prepared: PreparedScenario[] = [];
-    for (const scenario of scenarios) prepared.push(await prepare(scenario, options, population.parameters));
+    const seeded = { ...options, seed: population.seed };
+    for (const scenario of scenarios) prepared.push(await prepare(scenario, seeded, population.parameters));
     return new Run(prepared, population, await populationModule(), options);
   }
 

@@ -61,7 +61,13 @@ export const ensembleJob: JobDefinition<EnsembleSetup, EnsembleRequest, Chunk, U
     const simulators = await Promise.all(specs.map(createSimulator));
     const sketches = summarize ? specs.map((spec) => new Sketch(kernel, valuesPerPatient(spec))) : [];
 
-    function runScenario(scenario: number, first: number, count: number, parameters: Float64Array): BatchOutput {
+    function runScenario(
+      scenario: number,
+      first: number,
+      count: number,
+      parameters: Float64Array,
+      streams?: Float64Array,
+    ): BatchOutput {
       const cells = valuesPerPatient(specs[scenario]);
       const values = new Float64Array(summarize ? 0 : count * cells);
       const outcomes = new Float64Array(count * OUTCOME_FIELDS);
@@ -70,7 +76,12 @@ export const ensembleJob: JobDefinition<EnsembleSetup, EnsembleRequest, Chunk, U
       for (let done = 0; done < count; done += perCall) {
         const size = Math.min(perCall, count - done);
         const rows = parameters.subarray(done * width, (done + size) * width);
-        const output = simulators[scenario].run({ first: first + done, count: size, parameters: rows });
+        const output = simulators[scenario].run({
+          first: first + done,
+          count: size,
+          parameters: rows,
+          streams: streams?.subarray(done, done + size),
+        });
         if (summarize) sketches[scenario].add(output.values);
         else values.set(output.values, done * cells);
         outcomes.set(output.outcomes, done * OUTCOME_FIELDS);
@@ -83,11 +94,13 @@ export const ensembleJob: JobDefinition<EnsembleSetup, EnsembleRequest, Chunk, U
       run({ first, count, given, redraws = [] }) {
         const parameters = given?.slice() ?? new Float64Array(count * width);
         sampler.fill(parameters, first, 0);
+        const streams = redraws.length > 0 ? Float64Array.from({ length: count }, (_, i) => first + i) : undefined;
         for (const [index, attempt] of redraws) {
+          if (streams) streams[index - first] += attempt * 2 ** 32;
           sampler.fill(parameters.subarray((index - first) * width, (index - first + 1) * width), index, attempt);
         }
         const outputs = specs.map((spec, i) =>
-          runScenario(i, first, count, given ? withDefaults(parameters, spec) : parameters),
+          runScenario(i, first, count, given ? withDefaults(parameters, spec) : parameters, streams),
         );
         return { first, count, parameters, outputs };
       },

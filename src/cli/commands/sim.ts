@@ -4,7 +4,7 @@ import { openTable } from '../../node/output.js';
 import { sim } from '../../simulate/sim.js';
 import { allObservables, pathsHeader } from '../../simulate/trajectory.js';
 import { loadScenarios, type ModelFlags, modelCommand, solveOptions } from '../model-options.js';
-import { printJson, warn } from '../terminal.js';
+import { printJson, say, warn } from '../terminal.js';
 
 async function run(path: string, flags: ModelFlags): Promise<void> {
   const scenarios = await loadScenarios(path, flags);
@@ -12,6 +12,7 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
   const results = await sim(scenarios, solveOptions(flags));
   warn(results.flatMap(({ warnings }) => warnings));
   const failed = results.filter(({ status }) => status !== 'ok');
+  const [{ seed }] = results;
   const columns = allObservables(results);
   // What led up to a failure is worth seeing, but a file must not pass for a complete result.
   if (failed.length === 0 || flags.out === undefined) {
@@ -27,8 +28,8 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
       steps,
       rows: results[i].rows(),
     }));
-    printJson({ results: described });
-  }
+    printJson({ results: described, seed });
+  } else if (seed !== undefined && flags.seed === undefined) say(`seed ${seed}`);
   if (failed.length > 0)
     throw new RunError(failed.map(({ scenario, message }) => `scenario ${quote(scenario)}: ${message}`).join('\n'));
 }

@@ -24,11 +24,12 @@ export interface ModuleContext {
 
 type ModuleReader = (request: ModuleRequest, context: ModuleContext) => Promise<Statement[]>;
 
-async function readSbmlModule({ path, askedAt }: ModuleRequest, context: ModuleContext): Promise<Statement[]> {
+async function readSbmlModule({ path, type, askedAt }: ModuleRequest, context: ModuleContext): Promise<Statement[]> {
   const { reader, diagnostics, hasFunction } = context;
   const [text, { readSbml }] = await Promise.all([readText(reader, path, askedAt), import('../sbml/convert.js')]);
   const isModule = askedAt?.line !== undefined;
-  const { components, functions } = readSbml(text, path, { isModule, hasFunction }, diagnostics);
+  const parse = type === 'shorthand' ? (await import('../shorthand/parser.js')).parseShorthand : undefined;
+  const { components, functions } = readSbml(text, path, { isModule, hasFunction }, diagnostics, parse);
   const definitions = Array.from(functions, ([id, definition]): Statement => {
     const { place } = definition;
     const properties = new Map([['action', textValue('defineFunction', place)]]).set('id', textValue(id, place));
@@ -47,6 +48,7 @@ const MODULE_READERS = new Map<string, ModuleReader>([
       parseHeta(await readText(reader, path, askedAt), path, diagnostics),
   ],
   ['sbml', readSbmlModule],
+  ['shorthand', readSbmlModule],
 ]);
 
 function readInclude(statement: Statement, from: string): ModuleRequest {

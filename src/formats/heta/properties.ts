@@ -114,7 +114,7 @@ const PROPERTIES = new Map<string, Property>([
   ['compartment', { classes: ['Species'], read: asReference }],
   ['isAmount', { classes: ['Species'], read: asBoolean }],
   ['actors', { classes: PROCESSES, read: asActors }],
-  ['reversible', { classes: PROCESSES }],
+  ['reversible', { classes: PROCESSES, read: asBoolean }],
   ['modifiers', { classes: ['Reaction'], read: asModifiers }],
   ['active', { classes: SWITCHER_CLASSES, read: asBoolean }],
   ['priority', { classes: SWITCHER_CLASSES, read: asMath }],
@@ -144,6 +144,8 @@ export function withProperties(component: Component, statement: Statement, diagn
     if (!property || !belongs(name, component.class)) diagnostics.warn(explainIgnored(name, component), value.place);
     else if (property.read) {
       const { read } = property;
+      if (name === 'actors' && value.kind === 'text' && !statement.properties.has('reversible'))
+        updated.reversible = value.text.includes('<');
       diagnostics.attempt(() =>
         Object.assign(updated, { [name]: value.kind === 'null' ? undefined : read(value, component) }),
       );

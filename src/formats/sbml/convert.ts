@@ -240,6 +240,7 @@ class Converter {
     const rate = this.math(law, locals);
     if (!rate) this.diagnostics.warn(`the reaction ${id} has no kinetic law, so its rate is taken as 0`, place);
     this.declare(element, 'Reaction', {
+      reversible: flagOf(element, 'reversible', false),
       actors: [
         ...listOf(element, 'Reactants').flatMap((reference) => this.actors(reference, true)),
         ...listOf(element, 'Products').flatMap((reference) => this.actors(reference, false)),
@@ -306,6 +307,12 @@ class Converter {
   }
 }
 
-export function readSbml(text: string, file: string, options: SbmlOptions, diagnostics: Diagnostics): SbmlContents {
-  return new Converter(readModelElement(text, file, diagnostics), options, diagnostics).convert();
+export function readSbml(
+  text: string,
+  file: string,
+  options: SbmlOptions,
+  diagnostics: Diagnostics,
+  parse = readModelElement,
+): SbmlContents {
+  return new Converter(parse(text, file, diagnostics), options, diagnostics).convert();
 }
