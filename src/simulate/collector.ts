@@ -11,6 +11,9 @@ import type { Run } from './run.js';
 const EXACT_PATIENTS = 10000;
 const EXACT_VALUES = 2 ** 24;
 
+export const isExactSize = (patients: number, cells: number): boolean =>
+  patients <= EXACT_PATIENTS && patients * cells <= EXACT_VALUES;
+
 export class Collector {
   private chunks: Chunk[] = [];
   private count = 0;
@@ -26,7 +29,7 @@ export class Collector {
 
   /** Whether this many patients are kept whole. */
   keeps(patients: number): boolean {
-    return this.keepPaths || (patients <= EXACT_PATIENTS && patients * this.run.cells <= EXACT_VALUES);
+    return this.keepPaths || isExactSize(patients, this.run.cells);
   }
 
   add(chunk: Chunk): void {

@@ -14,6 +14,23 @@ export const summaryHeader = (levels: readonly number[]): string[] => [
   ...checkLevels(levels).map((level) => `q${level}`),
 ];
 
+export function summaryRows(
+  { scenario, observables, t: times }: { scenario: string; observables: readonly string[]; t: ArrayLike<number> },
+  statistics: CellStatistics,
+  quantiles: readonly number[],
+): TableRow[] {
+  const [levels, header] = [checkLevels(quantiles), summaryHeader(quantiles)];
+  return Array.from(times).flatMap((t, step) =>
+    observables.map((variable, column) => {
+      const { n, mean, variance, quantiles } = statistics.describe(step * observables.length + column, levels);
+      const numbers = [mean, Math.sqrt(variance), ...quantiles].map((value) =>
+        Number.isNaN(value) ? undefined : value,
+      );
+      return Object.fromEntries([scenario, t, variable, n, ...numbers].map((cell, i) => [header[i], cell]));
+    }),
+  );
+}
+
 /** The patients at one time. Those who have failed or stopped by then are left out. */
 export class Snapshot {
   /** @internal */
@@ -114,19 +131,7 @@ export class Ensemble {
 
   /** A row for each time and observable: `scenario`, `t`, `variable`, `n`, `mean`, `sd`, `q0.05`, …. */
   summary(quantiles: readonly number[] = DEFAULT_QUANTILES): TableRow[] {
-    const [levels, header] = [checkLevels(quantiles), summaryHeader(quantiles)];
-    return Array.from(this.t).flatMap((t, step) =>
-      this.observables.map((variable, column) => {
-        const { n, mean, variance, quantiles } = this.source.statistics.describe(
-          step * this.observables.length + column,
-          levels,
-        );
-        const numbers = [mean, Math.sqrt(variance), ...quantiles].map((value) =>
-          Number.isNaN(value) ? undefined : value,
-        );
-        return Object.fromEntries([this.scenario, t, variable, n, ...numbers].map((cell, i) => [header[i], cell]));
-      }),
-    );
+    return summaryRows(this, this.source.statistics, quantiles);
   }
 
   private snapshot(time: number, statistics: CellStatistics, step: number): Snapshot {

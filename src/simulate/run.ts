@@ -93,9 +93,9 @@ export class Run {
     );
   }
 
-  chunks(pool: EnsemblePool, summarize: boolean, end = this.population.size): AsyncGenerator<Chunk> {
+  chunks(pool: EnsemblePool, summarize: boolean, end = this.population.size, first = 0): AsyncGenerator<Chunk> {
     const largest = summarize ? PATIENTS_PER_SUMMARY_CHUNK : this.largestChunk;
-    return inIndexOrder(pool, { first: 0, end, largest, request: this.population.request });
+    return inIndexOrder(pool, { first, end, largest, request: this.population.request });
   }
 
   batches(pool: EnsemblePool): AsyncGenerator<Chunk> {

@@ -18,6 +18,7 @@ interface McFlags extends ModelFlags {
   quantiles?: number[];
   savePatients?: string;
   batchSize?: number;
+  shard?: string;
 }
 
 const FAILURES_SHOWN = 3;
@@ -33,6 +34,7 @@ function describeFailures({ failed, patients, failures }: McResult): string {
 }
 
 async function run(path: string, flags: McFlags): Promise<void> {
+  if (flags.shard !== undefined) return (await import('../shard.js')).runShard(path, flags);
   const { n, vary, patients, seed, batchSize, quantiles = DEFAULT_QUANTILES } = flags;
   const header = summaryHeader(quantiles);
   const scenarios = await loadScenarios(path, flags);
@@ -86,5 +88,7 @@ export function addCommand(program: Command): void {
     .option('--quantiles <levels>', "the summary's quantiles (default: 0.05,0.5,0.95)", numbersFor('--quantiles'))
     .option('--save-patients <file>', "write the patients' parameters here")
     .option('--batch-size <n>', 'patients written at a time', numberFor('--batch-size'))
+    .option('--shard <I/N>', 'run slice I of N, and write a file for "manykin merge" to --out')
+    .option('--keep-paths', 'with --shard: keep the paths too, not only the summary')
     .action(run);
 }
