@@ -1,0 +1,139 @@
+import { InputError, RunError, unknownName } from '../../errors.js';
+import type { Target } from '../../simulate/prepare.js';
+import { type Axis, valuesAt } from './axis.js';
+import { type ParameterEstimate, remarksOn, waldEstimate, withProfile } from './estimates.js';
+import { evaluate } from './evaluation.js';
+import { Fitting } from './fitting.js';
+import { isSameOptimum } from './multistart.js';
+import { checkFitOptions, type FitOptions, MAX_ESTIMATED } from './options.js';
+import { axesOf, nominalValues } from './parameters.js';
+import { markNoise, prepareProblem, readInputs } from './problem.js';
+import { createResult, type FitResult, type StartResult } from './result.js';
+import { type FitStatus, hasConverged } from './search.js';
+import { OutOfTime } from './session.js';
+import { criticalZ } from './uncertainty.js';
+
+const UNFINISHED: Partial<Record<FitStatus, string>> = {
+  stalled: 'no step lowers the objective, though it is not flat',
+  'max-evaluations': 'it ran out of evaluations',
+  'max-time': 'it ran out of time',
+  cancelled: 'it was cancelled',
+};
+
+function profiledAxes(axes: readonly Axis[], profile: FitOptions['profile']): number[] {
+  const names = axes.map(({ name }) => name);
+  const chosen = profile === true ? names : [...new Set([profile || []].flat())];
+  return chosen.map((name) => {
+    if (!names.includes(name)) throw new InputError(unknownName('estimated parameter', String(name), names));
+    return names.indexOf(name);
+  });
+}
+
+/** The status of a fit that was cut short, if it was. */
+async function interruptionOf(running: Promise<void>, signal?: AbortSignal): Promise<FitStatus | undefined> {
+  try {
+    await running;
+    return undefined;
+  } catch (error) {
+    if (signal?.aborted) return 'cancelled';
+    if (error instanceof OutOfTime) return 'max-time';
+    throw error;
+  }
+}
+
+function describeParameters({ problem, best, covariance, walks }: Fitting, level: number) {
+  const { axes, offset } = problem;
+  const byName = <T>(of: (j: number) => T) => Object.fromEntries(axes.map(({ name }, j) => [name, of(j)]));
+  const covarianceAt = (j: number, k: number) => covariance?.[j * axes.length + k] ?? NaN;
+  const errors = axes.map((_, j) => Math.sqrt(covarianceAt(j, j)));
+  const estimates = axes.map((axis, j): ParameterEstimate => {
+    const own = walks.filter((walk) => walk.axis === j);
+    return withProfile(waldEstimate(axis, best.x[j], errors[j], criticalZ(level)), axis, best, own, offset);
+  });
+  return {
+    estimates: byName((j) => estimates[j]),
+    intervals: byName((j) => estimates[j].interval),
+    standardErrors: byName((j) => estimates[j].standardError),
+    correlations: byName((j) => byName((k) => (j === k ? 1 : covarianceAt(j, k) / (errors[j] * errors[k])))),
+  };
+}
+
+function describeStarts({ searches, problem, best, likelihood }: Fitting, interruption: FitStatus = 'cancelled') {
+  const begun = searches.filter(({ evaluations }) => evaluations > 0);
+  const starts = begun.map(({ value, x, status = interruption, evaluations }): StartResult => {
+    return { objective: value + problem.offset, parameters: valuesAt(problem.axes, x), status, evaluations };
+  });
+  const agreeing = begun.filter(({ value }) => isSameOptimum(likelihood, value, best.value));
+  return {
+    starts: starts.sort((a, b) => Number(a.objective > b.objective) - Number(a.objective < b.objective)),
+    startsAtOptimum: Math.max(1, agreeing.length),
+  };
+}
+
+/** Why the point may not be the optimum. */
+function doubtsAbout({ shortfall, walks, best, likelihood }: Fitting, status: FitStatus): string[] {
+  const cause = UNFINISHED[status];
+  if (cause) return [`the fit did not converge: ${cause}; this is the best point so far`];
+  if (shortfall > 0) {
+    const gain = `the trust-region method, with its own tolerances, lowers the objective by ${shortfall.toPrecision(3)} more`;
+    return [`the fit stopped short of an optimum: ${gain}`];
+  }
+  const isBeaten = walks.some(({ points }) =>
+    points.some(({ value }) => !isSameOptimum(likelihood, best.value, value)),
+  );
+  return isBeaten ? ['the fit is not at the optimum: a profile goes lower; try more starts'] : [];
+}
+
+/** Finds the parameters of greatest likelihood. If `signal` is aborted, it gives the best so far. */
+export async function fit(target: Target, options: FitOptions): Promise<FitResult> {
+  const startedAt = performance.now();
+  const settings = checkFitOptions(options);
+  const inputs = await readInputs(target, options);
+  const axes = markNoise(axesOf(inputs.parameters), inputs.data);
+  if (axes.length > MAX_ESTIMATED) throw new InputError(`more than ${MAX_ESTIMATED} parameters are estimated`);
+  const profiled = profiledAxes(axes, options.profile);
+  const { problem } = await prepareProblem(inputs, axes, options);
+  const fitting = new Fitting(inputs, problem, options, settings, startedAt);
+  const interruption = await interruptionOf(fitting.run(profiled), options.signal);
+  if (fitting.searches.length === 0) options.signal?.throwIfAborted();
+
+  const optimum = valuesAt(axes, fitting.best.x);
+  const values = Float64Array.from(axes, ({ name }) => optimum[name]);
+  const { objective, kernel, residuals, failure } = await evaluate(fitting.problem, inputs.data, values);
+  if (failure) throw new RunError(`no start could be evaluated; at the nominal values, ${failure}`);
+  const status = interruption ?? fitting.best.status ?? 'stalled';
+  const described = describeParameters(fitting, settings.level);
+  const { starts, startsAtOptimum } = describeStarts(fitting, interruption);
+  const wasProfiling = interruption !== undefined && fitting.walks.length > 0;
+  const doubts = doubtsAbout(fitting, wasProfiling ? (fitting.best.status ?? status) : status);
+  const warnings = [...inputs.warnings, ...fitting.warnings, ...doubts];
+  if (wasProfiling) warnings.push('some profiles were not finished; their intervals come from the standard errors');
+  if (starts.length > 1 && startsAtOptimum === 1 && hasConverged(status))
+    warnings.push(
+      `only one of ${starts.length} starts reached this optimum, so there may be a better; try more starts`,
+    );
+  for (const [name, estimate] of Object.entries(described.estimates)) warnings.push(...remarksOn(name, estimate));
+  const measured = residuals.filter(({ weight }) => weight > 0).length;
+  const { method, rtol, atol, maxSteps, maxEvents } = options;
+  const summary = {
+    objective,
+    kernel,
+    parameters: { ...nominalValues(inputs.parameters), ...optimum },
+    ...described,
+    level: settings.level,
+    aic: objective + 2 * axes.length,
+    bic: objective + Math.log(measured) * axes.length,
+    status,
+    converged: doubts.length === 0,
+    algorithm: settings.algorithm,
+    starts,
+    startsAtOptimum,
+    evaluations: fitting.evaluations,
+    residuals,
+    skipped: inputs.data.skipped,
+    seed: settings.seed,
+    seconds: (performance.now() - startedAt) / 1000,
+    warnings,
+  };
+  return createResult(summary, inputs, { method, rtol, atol, maxSteps, maxEvents });
+}
