@@ -3,6 +3,7 @@ import type { JobDefinition } from './backends/job.js';
 
 export const JOBS: Record<string, () => Promise<JobDefinition<never, never, unknown, unknown>>> = {
   ensemble: async () => (await import('./backends/wasm/ensemble.js')).ensembleJob,
+  fit: async () => (await import('./inference/fit/job.js')).fitJob,
 };
 
 /** How a machine makes the bytes of each kind of generated module from its recipe; see backends/modules.ts. */
