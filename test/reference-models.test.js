@@ -3,7 +3,7 @@ import { loadPlatform, readScenarios, Scenario, sim } from 'manykin';
 import { describe, expect, test } from 'vitest';
 import { hasShared, parseCsv, peakError, shared } from './support/helpers.js';
 
-const PROJECTS = ['pk', 'mc', 'pkpd', 'alco', 'boehm', 'faah', 'insulin'];
+const PROJECTS = ['pk', 'mc', 'pkpd', 'alco', 'boehm', 'faah', 'insulin', 'covid'];
 
 async function worstError(project, options) {
   const platform = await loadPlatform(shared(`heta/${project}`));

@@ -115,6 +115,8 @@ export interface ScenarioDefinition extends ScenarioOptions {
 export interface ProjectDefinition {
   models: ModelDefinition[];
   scenarios: ScenarioDefinition[];
+  /** The ids of statements that could not be read. Further errors about them would only be echoes. */
+  damagedIds: ReadonlySet<string>;
 }
 
 export const isRecord = (component: Component): boolean =>

@@ -4,30 +4,26 @@ import { decodeText } from '../files/decode.js';
 import { extensionOf, normalizePath, resolveBeside } from '../files/paths.js';
 import type { FileReader } from '../files/reader.js';
 import type { ProjectDefinition } from './definition.js';
-import { loadModules, type ModuleRequest } from './heta/modules.js';
-import { textValue } from './heta/values.js';
+import { parseJson } from './heta/json.js';
+import { loadModules, type ModuleRequest, typeOfFile } from './heta/modules.js';
+import { asDictionary, asText, optional, type Value } from './heta/values.js';
 
 const PLATFORM_FILES = ['platform.yml', 'platform.yaml', 'platform.json'];
 const INDEX_FILES = ['index.heta', 'src/index.heta'];
-const TYPE_BY_EXTENSION = new Map([
-  ['xml', 'sbml'],
-  ['sbml', 'sbml'],
-  ['mod', 'shorthand'],
-  ['csv', 'table'],
-  ['xlsx', 'table'],
-]);
 
-async function parsePlatform(text: string, file: string): Promise<unknown> {
+async function parsePlatform(text: string, file: string): Promise<Value> {
+  let jsonError: unknown;
   try {
-    return JSON.parse(text);
-  } catch {
-    // YAML takes in JSON, forgives more, and says where a fault is. It is slow to load, so it comes second.
-    const { parseDocument } = await import('yaml');
-    const document = parseDocument(text, { uniqueKeys: false });
-    const [error] = document.errors;
-    if (!error) return document.toJS();
-    const { line, col } = error.linePos?.[0] ?? {};
-    throw new InputError(error.message.split(/ at line \d/)[0], { file, line, column: col });
+    return parseJson(text, file);
+  } catch (error) {
+    jsonError = error;
+  }
+  // YAML takes in JSON and forgives more, but is slow to load, so it comes second.
+  const { parseYaml } = await import('./heta/yaml.js');
+  try {
+    return parseYaml(text, file);
+  } catch (error) {
+    throw extensionOf(file) === 'json' ? jsonError : error;
   }
 }
 
@@ -39,23 +35,18 @@ async function firstExisting(reader: FileReader, folder: string, names: string[]
   return undefined;
 }
 
-const moduleAt = (path: string): ModuleRequest => ({
-  path,
-  type: TYPE_BY_EXTENSION.get(extensionOf(path)) ?? 'heta',
-  options: new Map(),
-});
+const moduleAt = (path: string): ModuleRequest => ({ path, type: typeOfFile(path), options: new Map() });
 
 async function entryOfPlatform(reader: FileReader, file: string, bytes: Uint8Array): Promise<ModuleRequest> {
   const platform = await parsePlatform(decodeText(bytes, file), file);
-  if (Array.isArray(platform)) return { ...moduleAt(file), type: extensionOf(file) === 'json' ? 'json' : 'yaml' };
-  const settings = (platform as { importModule?: Record<string, unknown> } | null)?.importModule ?? {};
+  if (platform.kind === 'list') return moduleAt(file);
+  const settings = platform.kind === 'null' ? new Map() : asDictionary(platform);
+  const options = optional(settings, 'importModule', asDictionary) ?? new Map();
+  const source = optional(options, 'source', asText);
   const path =
-    settings.source === undefined
-      ? await firstExisting(reader, `${file}/..`, INDEX_FILES)
-      : resolveBeside(file, String(settings.source));
+    source === undefined ? await firstExisting(reader, `${file}/..`, INDEX_FILES) : resolveBeside(file, source);
   if (!path) throw new InputError('there is no importModule.source, and no index.heta beside this file', { file });
-  const options = new Map(Object.entries(settings).map(([key, value]) => [key, textValue(String(value), { file })]));
-  return { path, type: String(settings.type ?? moduleAt(path).type), options, askedAt: { file } };
+  return { path, type: optional(options, 'type', asText) ?? typeOfFile(path), options, askedAt: { file } };
 }
 
 async function findEntry(reader: FileReader, path: string): Promise<ModuleRequest> {
@@ -67,6 +58,7 @@ async function findEntry(reader: FileReader, path: string): Promise<ModuleReques
   throw new InputError(`${quote(path)} is not a file, nor a folder with one of ${names.join(', ')}`);
 }
 
+/** Throws if a whole module cannot be read. Faults in single statements stay in `diagnostics`. */
 export async function readProject(
   path: string,
   reader: FileReader,

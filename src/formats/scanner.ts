@@ -91,6 +91,17 @@ export class Scanner {
     }
   }
 
+  /** Items between brackets, with commas between them and perhaps after the last. */
+  sequence(open: string, close: string, item: () => void): void {
+    this.expect(open);
+    this.nested(() => {
+      while (!this.take(close)) {
+        item();
+        if (!this.sees(close) && !this.take(',')) this.failExpecting(`"," or "${close}"`);
+      }
+    });
+  }
+
   private skipPast(terminator: string): void {
     const found = this.text.indexOf(terminator, this.position + 2);
     this.position = found < 0 ? this.text.length : found + terminator.length;

@@ -23,6 +23,7 @@ export interface FlatVariable {
 export interface FlatReaction {
   id: string;
   rate: Expr;
+  /** The file says that the rate is the net of two directions. */
   reversible?: boolean;
   changes: { variable: number; stoichiometry: Expr }[];
 }

@@ -5,6 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { InputError, RunError } from '../errors.js';
 import { extensionOf } from '../files/paths.js';
 import { type Cell, csvFormatter, csvLine } from '../formats/tables/csv.js';
+import { ENCODERS, type EncoderClass, type TableEncoder } from '../formats/tables/encoder.js';
 import { causeOf } from './host.js';
 
 export interface Sink {
@@ -89,10 +90,35 @@ function csvWriter(sink: Sink): TableWriter {
   };
 }
 
+function binaryWriter(sink: Sink, Encoder: EncoderClass): TableWriter {
+  const ready: Uint8Array[] = [];
+  let encoder: TableEncoder | undefined;
+  const start = (header: readonly string[]) => new Encoder(header, (bytes) => ready.push(bytes));
+  const flush = async () => {
+    for (const bytes of ready.splice(0)) await sink.write(bytes);
+  };
+  return {
+    async write(header, rows) {
+      encoder ??= start(header);
+      for (const row of rows) {
+        encoder.add(row);
+        if (ready.length > 0) await flush();
+      }
+    },
+    async close() {
+      (encoder ?? start([])).finish();
+      await flush();
+      sink.commit();
+    },
+  };
+}
+
 /** A table in the format that the path's extension names; CSV on standard output if there is no path. */
 export async function openTable(path?: string): Promise<TableWriter> {
   if (path === undefined) return csvWriter(standardOutput);
-  if (/^(xlsx|parquet)$/.test(extensionOf(path)))
-    throw new InputError('results can be written only as CSV', { file: path });
-  return csvWriter(openFile(path));
+  const extension = extensionOf(path);
+  if (/^(xls[mb]?|ods)$/.test(extension))
+    throw new InputError('results can be written as .csv, .xlsx or .parquet', { file: path });
+  const Encoder = await ENCODERS.get(extension)?.();
+  return Encoder ? binaryWriter(openFile(path), Encoder) : csvWriter(openFile(path));
 }

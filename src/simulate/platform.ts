@@ -1,18 +1,58 @@
 import { Diagnostics, describeProblem, InputError, type Place, unknownName } from '../errors.js';
 import type { Files } from '../files/reader.js';
-import { DEFAULT_NAMESPACE, type ScenarioDefinition, type ScenarioOptions } from '../formats/definition.js';
+import {
+  DEFAULT_NAMESPACE,
+  type ProjectDefinition,
+  type ScenarioDefinition,
+  type ScenarioOptions,
+} from '../formats/definition.js';
 import { readProject } from '../formats/project.js';
 import { SCENARIOS_SHAPE, scenariosFromTable } from '../formats/tables/scenarios.js';
-import { readTable, type TableSource } from '../formats/tables/table.js';
+import { matchingId, readTable, type TableSource } from '../formats/tables/table.js';
 import { readerFor } from '../host.js';
 import { flatten } from '../model/flatten.js';
 import { checkOptionNames } from '../options.js';
 import { Model } from './model.js';
 import { Scenario } from './scenario.js';
 
+/** The errors that a lost statement causes elsewhere: its id is unknown, or lacks something. */
+const ABOUT_AN_ID = /^unknown [^"]*"(\w+)"|^(?:the \w+ )?(\w+) has no /;
+
 export interface ReadOptions {
   /** Where paths are looked up: files in memory by path, or a reader. The file system if absent. */
   files?: Files;
+}
+
+export interface TableOptions extends ReadOptions {
+  /** Hears of what was ignored or guessed in the table. `console.warn` if absent. */
+  onWarning?: (message: string) => void;
+}
+
+/** In a table's header, an id may be in any letter case that leaves no doubt. */
+function withModelIds(scenario: ScenarioDefinition, model: Model): ScenarioDefinition {
+  if (typeof scenario.places?.id?.column !== 'string') return scenario;
+  const places = { ...scenario.places };
+  const respell = <T>(prefix: string, settings: Readonly<Record<string, T>> = {}, known: object) => {
+    const respelt = new Map<string, T>();
+    for (const [written, value] of Object.entries(settings)) {
+      const id =
+        Object.hasOwn(known, written) || model.flat.symbols.has(written)
+          ? written
+          : matchingId(written, Object.keys(known));
+      const place = places[`${prefix}.${written}`];
+      if (respelt.has(id)) throw new InputError(`this row sets ${prefix}.${id} twice`, place);
+      respelt.set(id, value);
+      places[`${prefix}.${id}`] = place;
+    }
+    return Object.fromEntries(respelt);
+  };
+  return {
+    ...scenario,
+    parameters: respell('parameters', scenario.parameters, model.constants),
+    eventsActive: respell('events_active', scenario.eventsActive, model.events),
+    eventsSave: respell('events_save', scenario.eventsSave, model.events),
+    places,
+  };
 }
 
 /** A project's models, and the scenarios added to it. */
@@ -47,9 +87,10 @@ export class Platform {
   addScenarios(scenarios: readonly ScenarioOptions[]): this {
     const diagnostics = new Diagnostics();
     const made = scenarios.map((options: ScenarioDefinition) =>
-      diagnostics.attempt(
-        () => new Scenario(this.findModel(options.model, options.places?.model ?? options.places?.id), options),
-      ),
+      diagnostics.attempt(() => {
+        const model = this.findModel(options.model, options.places?.model ?? options.places?.id);
+        return new Scenario(model, withModelIds(options, model));
+      }),
     );
     diagnostics.throwIfFailed();
     for (const scenario of made) if (scenario) this.byId.set(scenario.id, scenario);
@@ -73,18 +114,37 @@ export class Platform {
   }
 }
 
+/** Goes on after faults in reading, so that one load reports all, but leaves out what only follows from those. */
+function buildPlatform(
+  { models, scenarios, damagedIds }: ProjectDefinition,
+  diagnostics: Diagnostics,
+): Platform | undefined {
+  const later = new Diagnostics();
+  const platform = later.attempt(() => {
+    const built = models.map((definition) => new Model(flatten(definition, later)));
+    return new Platform(built, [...diagnostics.warnings, ...later.warnings].map(describeProblem)).addScenarios(
+      scenarios,
+    );
+  });
+  for (const { message, place } of later.errors) {
+    const subject = ABOUT_AN_ID.exec(message)?.slice(1).find(Boolean);
+    if (!subject || !damagedIds.has(subject)) diagnostics.error(message, place);
+  }
+  return platform;
+}
+
 /** Loads a project from its folder, its platform file or a model file. */
 export async function loadPlatform(path: string, options: ReadOptions = {}): Promise<Platform> {
   checkOptionNames(options, ['files']);
   const diagnostics = new Diagnostics();
   const project = await readProject(path, readerFor(options.files), diagnostics);
-  const models = project.models.map((definition) => new Model(flatten(definition, diagnostics)));
+  const platform = buildPlatform(project, diagnostics);
   diagnostics.throwIfFailed();
-  return new Platform(models, diagnostics.warnings.map(describeProblem)).addScenarios(project.scenarios);
+  return platform as Platform;
 }
 
 /** Reads a scenarios table, for `Platform.addScenarios`. */
-export async function readScenarios(source: TableSource, options: ReadOptions = {}): Promise<ScenarioOptions[]> {
-  checkOptionNames(options, ['files']);
-  return scenariosFromTable(await readTable(source, SCENARIOS_SHAPE, options.files));
+export async function readScenarios(source: TableSource, options: TableOptions = {}): Promise<ScenarioOptions[]> {
+  checkOptionNames(options, ['files', 'onWarning']);
+  return scenariosFromTable(await readTable(source, SCENARIOS_SHAPE, options.files, options.onWarning));
 }

@@ -1,8 +1,10 @@
 import type { Command } from 'commander';
+import { InputError } from '../../errors.js';
 import type { Model } from '../../simulate/model.js';
 import { scenariosOf } from '../../simulate/prepare.js';
+import { describeExcerpt, withSources } from '../excerpts.js';
 import { type ModelFlags, modelCommand, openPlatform, selectScenarios, solveOptions } from '../model-options.js';
-import { printJson } from '../terminal.js';
+import { printJson, say } from '../terminal.js';
 
 function describe({ id, constants, variables, events, observables, flat }: Model) {
   return {
@@ -15,7 +17,7 @@ function describe({ id, constants, variables, events, observables, flat }: Model
   };
 }
 
-async function run(path: string, flags: ModelFlags): Promise<void> {
+async function report(path: string, flags: ModelFlags): Promise<void> {
   const platform = await openPlatform(path);
   const { scenarios, scenario, namespace, observables, set, event, saveat, tspan } = flags;
   if ([scenarios, scenario, namespace, observables, set, event, saveat, tspan].some((flag) => flag !== undefined)) {
@@ -31,6 +33,18 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
     if (observables.length > 0) console.log(`  observables: ${observables.join(', ')}`);
   }
   if (ids.length > 0) console.log(`scenarios: ${ids.join(', ')}`);
+}
+
+async function run(path: string, flags: ModelFlags): Promise<void> {
+  try {
+    await report(path, flags);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    const errors = await withSources(error.problems);
+    for (const excerpt of errors) say(`error: ${describeExcerpt(excerpt)}`);
+    if (flags.json) printJson({ errors: errors.map(({ message, place, source }) => ({ message, ...place, source })) });
+    process.exitCode = 2;
+  }
 }
 
 export function addCommand(program: Command): void {

@@ -41,6 +41,7 @@ export class ProjectBuilder {
   private readonly namespaces = new Map<string, Namespace>();
   private readonly functions = new Map<string, FunctionDefinition>();
   private readonly scenarios: ScenarioDefinition[] = [];
+  private readonly damagedIds = new Set<string>();
   private work = 0;
 
   private readonly actions = new Map<string, (statement: Statement) => void>([
@@ -70,6 +71,15 @@ export class ProjectBuilder {
 
   run(statement: Statement): void {
     this.countWork(1, statement.place);
+    const id = statement.properties.get('id');
+    const own = id?.kind === 'text' ? [id.text] : [];
+    const faults = this.diagnostics.errors.length;
+    if (!statement.damagedIds) this.carryOut(statement);
+    const damaged = statement.damagedIds ?? (this.diagnostics.errors.length > faults ? own : []);
+    for (const name of damaged) this.damagedIds.add(name);
+  }
+
+  private carryOut(statement: Statement): void {
     this.diagnostics.attempt(() => {
       if (isObsoleteDeclaration(statement)) return;
       const name = optional(statement.properties, 'action', asId) ?? 'upsert';
@@ -99,7 +109,7 @@ export class ProjectBuilder {
     const models = [...this.namespaces]
       .filter(([, namespace]) => !namespace.abstract)
       .map(([id, { components }]) => ({ id, components, functions: this.functions }));
-    return { models, scenarios: this.scenarios };
+    return { models, scenarios: this.scenarios, damagedIds: this.damagedIds };
   }
 
   private createNamespace(id: string, place: Place): Namespace {
@@ -149,7 +159,9 @@ export class ProjectBuilder {
 
   private update(statement: Statement): void {
     const components = this.namespace(statement);
-    const component = this.find(components, required(statement, 'id', asId), statement.place);
+    const id = required(statement, 'id', asId);
+    if (this.damagedIds.has(id) && !components.has(id)) return;
+    const component = this.find(components, id, statement.place);
     if ((optional(statement.properties, 'class', asClass) ?? component.class) !== component.class) {
       throw new InputError(`#update cannot change the class of ${component.id}; use #forceInsert`, statement.place);
     }

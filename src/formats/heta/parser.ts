@@ -9,6 +9,8 @@ type Properties = Map<string, Value>;
 
 const ID = /[A-Za-z_]\w*/y;
 const KEYWORD = /(begin|end|block|namespace|abstract|concrete|include)\b/y;
+/** In text that did not parse, the ids that it probably meant to declare or give a value. */
+const DECLARED_ID = /\b([A-Za-z_]\w*)(?=\s{0,80}(?:[@{'[]|#\w|[.:]?=(?!=)))/g;
 const NUMBER = /[+-]?\s*((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|Infinity\b|NaN\b)/y;
 
 class HetaParser {
@@ -29,11 +31,16 @@ class HetaParser {
     while (!scanner.atEnd()) {
       if (scanner.take(';')) continue;
       if (opened && scanner.match(/end\b/y)) return;
+      const start = scanner.position;
       try {
         this.statement(inherited);
       } catch (error) {
         this.diagnostics.record(error);
+        if (this.diagnostics.errors.at(-1)?.message.startsWith('nested more than')) throw error;
         scanner.matchHere(/[^;]*;?/y);
+        const lost = scanner.text.slice(start, scanner.position);
+        const damagedIds = Array.from(lost.matchAll(DECLARED_ID), ([, id]) => id);
+        this.statements.push({ properties: new Map(), place: scanner.placeAt(start), damagedIds });
       }
     }
     if (opened) this.diagnostics.error('this "begin" has no "end"', opened);
@@ -159,20 +166,9 @@ class HetaParser {
     return scanner.text.slice(start, end);
   }
 
-  private sequence(open: string, close: string, item: () => void): void {
-    const { scanner } = this;
-    scanner.expect(open);
-    scanner.nested(() => {
-      while (!scanner.take(close)) {
-        item();
-        if (!scanner.sees(close) && !scanner.take(',')) scanner.failExpecting(`"," or "${close}"`);
-      }
-    });
-  }
-
   private dictionary(): Properties {
     const entries: Properties = new Map();
-    this.sequence('{', '}', () => {
+    this.scanner.sequence('{', '}', () => {
       const key = this.scanner.match(/"([^"\n]*)"|[\w.]+/y) ?? this.scanner.failExpecting('a property name');
       this.scanner.expect(':', `after ${key[0]}`);
       entries.set(key[1] ?? key[0], this.value());
@@ -186,7 +182,7 @@ class HetaParser {
     if (scanner.sees('{')) return { kind: 'dictionary', entries: this.dictionary(), place };
     if (scanner.sees('[')) {
       const items: Value[] = [];
-      this.sequence('[', ']', () => items.push(this.value()));
+      scanner.sequence('[', ']', () => items.push(this.value()));
       return { kind: 'list', items, place };
     }
     if (scanner.take('"')) {

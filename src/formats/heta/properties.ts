@@ -125,6 +125,8 @@ const PROPERTIES = new Map<string, Property>([
   ['stop', { classes: ['TimeSwitcher'], read: asMath }],
 ]);
 
+export const PROPERTY_NAMES = [...PROPERTIES.keys()];
+
 const belongs = (name: string, to: ComponentClass): boolean => PROPERTIES.get(name)?.classes?.includes(to) ?? true;
 
 function explainIgnored(name: string, { id, class: to }: Component): string {

@@ -1,5 +1,6 @@
 import { type Diagnostics, InputError, type Place, unknownName } from '../../errors.js';
 import type { ScenarioDefinition } from '../definition.js';
+import { parseNumber, parseTimes } from '../scalars.js';
 import {
   asBoolean,
   asDictionary,
@@ -38,13 +39,20 @@ export function readScenarioStatement(statement: Statement, diagnostics: Diagnos
         return [id, convert(value)];
       }),
     );
+  const span = optional(properties, 'tspan', (value) =>
+    value.kind === 'list' ? asPair(value, asNumber) : asNumber(value),
+  );
+  const saveat = optional(properties, 'saveat', (value) => {
+    const items = asList(value).map((item) => asText(item, 'a time'));
+    return parseTimes(items, (text) => parseNumber(text, value.place), value.place);
+  });
+  // Unlike a table's row, a statement that gives both ends with its saveat.
+  const end = saveat?.reduce((latest, time) => Math.max(latest, time), -Infinity);
   return {
     id: required(statement, 'id', asId),
     model: optional(properties, 'model', asId),
-    tspan: optional(properties, 'tspan', (value) =>
-      value.kind === 'list' ? asPair(value, asNumber) : asNumber(value),
-    ),
-    saveat: optional(properties, 'saveat', (value) => asList(value).map(asNumber)),
+    tspan: end === undefined || !saveat?.length ? span : [Array.isArray(span) ? span[0] : 0, end],
+    saveat,
     observables: optional(properties, 'observables', (value) => asList(value).map((item) => asText(item))),
     parameters: byId('parameters', asNumber),
     eventsActive: byId('events_active', asBoolean),

@@ -21,6 +21,8 @@ export interface Statement {
   component?: Component;
   /** Likewise for #defineFunction. */
   definition?: FunctionDefinition;
+  /** In place of text that did not parse. */
+  damagedIds?: string[];
 }
 
 export const textValue = (text: string, place: Place): Value => ({ kind: 'text', text, place });

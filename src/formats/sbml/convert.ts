@@ -12,7 +12,7 @@ import {
 } from '../definition.js';
 import { type MathNode, numberNode } from '../math.js';
 import { childNamed, type XmlElement } from '../xml.js';
-import { flagOf, listOf, numberOf, readModelElement, requiredText, textOf } from './document.js';
+import { flagOf, listOf, numberOf, requiredText, textOf } from './document.js';
 import { Functions } from './functions.js';
 import { builtinCall, chainOf, onlyChild, readMathML } from './mathml.js';
 import { Names } from './names.js';
@@ -307,12 +307,6 @@ class Converter {
   }
 }
 
-export function readSbml(
-  text: string,
-  file: string,
-  options: SbmlOptions,
-  diagnostics: Diagnostics,
-  parse = readModelElement,
-): SbmlContents {
-  return new Converter(parse(text, file, diagnostics), options, diagnostics).convert();
+export function convertModel(model: XmlElement, options: SbmlOptions, diagnostics: Diagnostics): SbmlContents {
+  return new Converter(model, options, diagnostics).convert();
 }

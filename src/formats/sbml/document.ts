@@ -1,7 +1,7 @@
 // Checks an SBML document's level, packages and structure, and reads attributes.
 import { type Diagnostics, InputError, quote, unknownName } from '../../errors.js';
 import { parseBoolean, parseNumber } from '../scalars.js';
-import { childNamed, parseXml, type XmlElement } from '../xml.js';
+import { childNamed, type XmlElement } from '../xml.js';
 
 const PARTICIPANT = ['speciesReference'];
 
@@ -87,8 +87,7 @@ function checkContents(element: XmlElement, core: string, diagnostics: Diagnosti
 }
 
 /** The document's <model>, holding nothing but core SBML. */
-export function readModelElement(text: string, file: string, diagnostics: Diagnostics): XmlElement {
-  const root = parseXml(text, file, ['notes', 'annotation', 'annotation-xml', 'message']);
+export function modelElementOf(root: XmlElement, diagnostics: Diagnostics): XmlElement {
   if (root.name !== 'sbml') throw new InputError(`this is not SBML: it begins with <${root.name}>`, root.place);
   const level = root.attributes.level?.trim() ?? /level(\d+)/.exec(root.namespace)?.[1] ?? '3';
   if (level !== '2' && level !== '3') {

@@ -5,6 +5,8 @@ export interface RawRow {
   /** The line on which the row begins. */
   line: number;
   cells: string[];
+  /** Marks the cells that were stored as numbers, and so cannot hold a thousands separator. */
+  isNumber?: boolean[];
 }
 
 const SEPARATORS = [',', ';', '\t', '|'];

@@ -1,6 +1,6 @@
 import { InputError, type Place, quote } from '../../errors.js';
 import { tryNumber } from '../scalars.js';
-import { columnKey, type Table, type TableShape } from './table.js';
+import { columnKey, matchingId, type Row, type Table, type TableShape } from './table.js';
 
 export interface PatientTable {
   ids?: string[];
@@ -9,6 +9,9 @@ export interface PatientTable {
   values: Float64Array;
   count: number;
 }
+
+const TOTAL = /^(grand )?(totals?|sum|summe|gesamt)( .*)?:?$/i;
+const STATISTIC = /^(mean|average|median|sd|min|max):?$/i;
 
 export function patientsShape(constants: readonly string[]): TableShape {
   const known = new Set(['id', ...constants.map(columnKey)]);
@@ -21,18 +24,67 @@ export function patientsShape(constants: readonly string[]): TableShape {
   };
 }
 
-export function patientsFromTable(table: Table): PatientTable {
+function holdsNumbers(table: Table, column: number): boolean {
+  for (const row of table.rows()) {
+    if (tryNumber(row.rawText(column)?.replace(',', '.') ?? '') !== undefined) return true;
+  }
+  return false;
+}
+
+/** A column of numbers that names no constant is kept, to be refused: it is more likely a slip than a remark. */
+function parameterColumns(table: Table, idColumn: number, constants: readonly string[]) {
+  const columns = table.columns.flatMap((header, column) => {
+    if (header === '' || column === idColumn) return [];
+    const name = matchingId(header.replace(/^parameters\s*\.\s*/i, ''), constants);
+    const place = table.headerPlace(column);
+    if (constants.includes(name) || holdsNumbers(table, column)) return [{ name, column, place }];
+    table.warn('this column is ignored: it names no constant and holds no numbers', place);
+    return [];
+  });
+  if (columns.length > 0 || table.columns.every((header, column) => header === '' || column === idColumn))
+    return columns;
+  throw new InputError("no column names one of the model's constants", { file: table.file });
+}
+
+/** The rows without a last one of totals. */
+function* patientRows(table: Table, idColumn: number): Generator<Row> {
+  let last: Row | undefined;
+  let count = 0;
+  for (const row of table.rows()) {
+    if (last) yield last;
+    last = row;
+    count++;
+  }
+  if (!last) return;
+  const column = last.rawText(idColumn) === undefined ? 0 : idColumn;
+  const label = (count > 1 && last.rawText(column)) || '';
+  if (TOTAL.test(label))
+    table.warn(`the last row, ${quote(label)}, is left out as a row of totals`, last.place(column));
+  else {
+    if (STATISTIC.test(label)) table.warn(`the last row, ${quote(label)}, is run as a patient`, last.place(column));
+    yield last;
+  }
+}
+
+export function patientsFromTable(table: Table, constants: readonly string[]): PatientTable {
   const idColumn = table.find('id');
-  const columns = table.columns.flatMap((name, column) => (name === '' || column === idColumn ? [] : [column]));
+  const parameters = parameterColumns(table, idColumn, constants);
   const ids = new Set<string>();
   const values: number[] = [];
   let count = 0;
-  for (const row of table.rows()) {
+  let hasBareRow = false;
+  for (const row of patientRows(table, idColumn)) {
     count++;
-    for (const column of columns) {
+    let isBare = parameters.length > 0;
+    for (const { column } of parameters) {
       const value = row.number(column);
       if (Number.isNaN(value)) throw new InputError('a parameter cannot be NaN', row.place(column));
       values.push(value ?? NaN);
+      isBare &&= value === undefined;
+    }
+    if (isBare && !hasBareRow) {
+      table.warn("this row has no values, so it is a patient with the scenario's", row.place(parameters[0].column));
+      hasBareRow = true;
     }
     if (idColumn < 0) continue;
     const id = row.require(idColumn, row.text(idColumn));
@@ -40,9 +92,5 @@ export function patientsFromTable(table: Table): PatientTable {
     ids.add(id);
   }
   if (count === 0) throw new InputError('the table has no patients', { file: table.file });
-  const parameters = columns.map((column) => ({
-    name: table.columns[column].replace(/^parameters\./i, ''),
-    place: table.headerPlace(column),
-  }));
   return { ids: idColumn < 0 ? undefined : [...ids], parameters, values: Float64Array.from(values), count };
 }

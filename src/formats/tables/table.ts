@@ -1,15 +1,15 @@
 // The one reader for tables: finds the header, and gives cells as text, numbers, booleans and lists.
-import { InputError, type Place, quote } from '../../errors.js';
-import { decodeText } from '../../files/decode.js';
+import { describeProblem, InputError, type Place, quote } from '../../errors.js';
 import { type Files, readBytes } from '../../files/reader.js';
 import { readerFor } from '../../host.js';
 import { parseBoolean, parseNumber, splitList, tryNumber } from '../scalars.js';
-import { likelySeparators, type RawRow, splitRows } from './delimited.js';
+import type { RawRow } from './delimited.js';
+import { type Grid, gridsOf } from './sources.js';
 
 /** Rows in memory, each keyed by column name. */
 export type TableRows = readonly Readonly<Record<string, unknown>>[];
 
-/** A file's path, or rows in memory. */
+/** A file's path, a sheet as `book.xlsx#name`, or rows in memory. */
 export type TableSource = string | TableRows;
 
 export interface TableShape {
@@ -21,6 +21,10 @@ export interface TableShape {
   needs: string;
 }
 
+export type WarningListener = (message: string) => void;
+
+/** A fence or a rule of a Markdown table, or a comment. */
+const DECORATION = /^(```|~~~|#(?![\w/!?]+$)|:?-{3,}:?$)/;
 const MAX_TITLE_ROWS = 20;
 const GROUPED_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 
@@ -33,17 +37,34 @@ export const columnKey = (header: string): string =>
     .replace(/\s*\.\s*/g, '.')
     .replace(/[\s-]+/g, '_');
 
+/** The one of `ids` that `written` means: itself, or else the only one that differs from it in letter case alone. */
+export function matchingId(written: string, ids: readonly string[]): string {
+  if (ids.includes(written)) return written;
+  const alike = ids.filter((id) => id.toLowerCase() === written.toLowerCase());
+  return new Set(alike).size === 1 ? alike[0] : written;
+}
+
+function isBlank({ cells }: RawRow): boolean {
+  const first = cells.findIndex((cell) => cell !== '');
+  if (first < 0) return true;
+  return DECORATION.test(cells[first]) && cells.every((cell, i) => i <= first || /^(:?-+:?)?$/.test(cell));
+}
+
 export class Table {
+  readonly file: string;
   readonly columns: readonly string[];
   private readonly keys: readonly string[];
   private decimalMarks?: Set<string>;
+  private doubtsEncoding: boolean;
 
   constructor(
-    readonly file: string,
+    private readonly grid: Grid,
     private readonly header: RawRow,
-    private readonly allRows: () => Iterable<RawRow>,
-    private readonly separator?: string,
+    /** Tells the user of something that was ignored or guessed. */
+    readonly warn: (message: string, place: Place) => void,
   ) {
+    this.file = grid.file;
+    this.doubtsEncoding = grid.isGuessed ?? false;
     this.columns = header.cells;
     this.keys = header.cells.map(columnKey);
     const seen = new Set<string>();
@@ -76,17 +97,26 @@ export class Table {
     return { file: this.file, line: this.header.line, column: this.columns[column] };
   }
 
-  /** The rows under the header, without the empty ones. */
-  *rows(): Generator<Row> {
+  /** The rows under the header, without the empty ones and those on the first `omitted` lines. */
+  *rows(omitted = 0): Generator<Row> {
     const width = this.columns.findLastIndex((name) => name !== '') + 1;
-    for (const raw of this.allRows()) {
-      if (raw.line <= this.header.line || raw.cells.every((cell) => cell === '')) continue;
-      if (raw.cells.length > this.columns.length && raw.cells.slice(width).some((cell) => cell !== '')) {
-        const advice = `quote any cell that holds ${quote(this.separator ?? ',')}`;
+    const { separator } = this.grid;
+    for (const raw of this.grid.rows()) {
+      if (raw.line <= this.header.line + omitted || isBlank(raw)) continue;
+      if (separator && raw.cells.length > this.columns.length && raw.cells.slice(width).some((cell) => cell !== '')) {
+        const advice = `quote any cell that holds ${quote(separator)}`;
         throw new InputError(`this row has more cells than the header; ${advice}`, { file: this.file, line: raw.line });
       }
       yield new Row(this, raw);
     }
+  }
+
+  /** Warns, once, that text which matters may have been decoded wrongly. */
+  checkEncoding(text: string, place: () => Place): void {
+    if (!this.doubtsEncoding || !/\P{ASCII}/u.test(text)) return;
+    this.doubtsEncoding = false;
+    const guess = `so the encoding was guessed, and gave ${quote(text)}`;
+    this.warn(`the file is not valid UTF-8, ${guess}; if that is wrong, save the file as UTF-8`, place());
   }
 
   /** A number with a decimal point or comma. `1,234` could be either, so the rest of the table must settle it. */
@@ -97,7 +127,7 @@ export class Table {
     if (!GROUPED_THOUSANDS.test(trimmed)) return value;
     const marks = this.findDecimalMarks();
     const plain = hasComma
-      ? !marks.has('.') && (marks.has(',') || this.separator === ';')
+      ? !marks.has('.') && (marks.has(',') || this.grid.separator === ';')
       : marks.has('.') || !marks.has(',');
     if (plain) return value;
     const whole = trimmed.replace(/[.,]/, '');
@@ -110,8 +140,8 @@ export class Table {
   private findDecimalMarks(): Set<string> {
     if (this.decimalMarks) return this.decimalMarks;
     const marks = new Set<string>();
-    for (const { cells } of this.allRows()) {
-      for (const item of cells.flatMap((cell) => cell.split(/[;:]/))) {
+    for (const { cells, isNumber } of this.grid.rows()) {
+      for (const item of cells.flatMap((cell, i) => (isNumber?.[i] ? [] : cell.split(/[;:]/)))) {
         const mark = /^[+-]?\d*([.,])\d+(e[+-]?\d+)?$/i.exec(item)?.[1];
         if (mark && !GROUPED_THOUSANDS.test(item)) marks.add(mark);
       }
@@ -134,11 +164,21 @@ export class Row {
   }
 
   text(column: number): string | undefined {
+    const text = this.rawText(column);
+    if (text !== undefined) this.table.checkEncoding(text, () => this.place(column));
+    return text;
+  }
+
+  /** For text whose exact letters do not matter. */
+  rawText(column: number): string | undefined {
     return this.raw.cells[column] || undefined;
   }
 
-  number(column: number, text = this.text(column)): number | undefined {
-    return text === undefined ? undefined : this.table.toNumber(text, () => this.place(column));
+  number(column: number, text = this.rawText(column)): number | undefined {
+    if (text === undefined) return undefined;
+    return this.raw.isNumber?.[column] && text === this.raw.cells[column]
+      ? Number(text)
+      : this.table.toNumber(text, () => this.place(column));
   }
 
   boolean(column: number): boolean | undefined {
@@ -158,36 +198,49 @@ export class Row {
   }
 }
 
-function findHeader(rows: Iterable<RawRow>, shape: TableShape): RawRow | undefined {
+export function findHeader(rows: Iterable<RawRow>, isHeader: TableShape['isHeader']): RawRow | undefined {
   let skipped = 0;
   for (const row of rows) {
-    if (shape.isHeader(row.cells.map(columnKey))) return row;
+    if (isHeader(row.cells.map(columnKey))) return row;
     if (row.cells.some((cell) => cell !== '') && ++skipped > MAX_TITLE_ROWS) break;
   }
   return undefined;
 }
 
-function tableFromRows(rows: TableRows, shape: TableShape): Table {
+function gridFromRows(rows: TableRows, shape: TableShape): { grid: Grid; header: RawRow } {
   const file = `the ${shape.name} table`;
+  if (!Array.isArray(rows) || !rows.every((row) => typeof row === 'object' && row !== null)) {
+    throw new InputError('expected a path, or a list of objects keyed by column name', { file });
+  }
   const cells = [...new Set(rows.flatMap(Object.keys))];
   if (!shape.isHeader(cells.map(columnKey))) throw new InputError(`it needs ${shape.needs}`, { file });
   const toText = (value: unknown) => (Array.isArray(value) ? value.join(';') : String(value ?? '').trim());
-  return new Table(file, { line: 0, cells }, function* () {
-    for (const [i, row] of rows.entries()) yield { line: i + 1, cells: cells.map((name) => toText(row[name])) };
-  });
+  function* rawRows(): Generator<RawRow> {
+    for (const [i, row] of rows.entries()) {
+      const values = cells.map((name) => row[name]);
+      yield { line: i + 1, cells: values.map(toText), isNumber: values.map((value) => typeof value === 'number') };
+    }
+  }
+  return { grid: { file, rows: rawRows }, header: { line: 0, cells } };
 }
 
-export async function readTable(source: TableSource, shape: TableShape, files?: Files): Promise<Table> {
-  if (typeof source !== 'string') return tableFromRows(source, shape);
-  const bytes = await readBytes(readerFor(files), source);
-  if (bytes[0] === 0x50 && bytes[1] === 0x4b && bytes[2] === 3) {
-    throw new InputError('spreadsheets cannot be read; save the sheet as CSV', { file: source });
+/** Without a sheet's name, the first visible sheet that has the header is read. */
+export async function readTable(
+  source: TableSource,
+  shape: TableShape,
+  files?: Files,
+  onWarning: WarningListener = (message) => console.warn(`warning: ${message.replace(/\p{Cc}/gu, '\uFFFD')}`),
+): Promise<Table> {
+  const warn = (message: string, place: Place) => onWarning(describeProblem({ message, place }));
+  if (typeof source !== 'string') {
+    const { grid, header } = gridFromRows(source, shape);
+    return new Table(grid, header, warn);
   }
-  const text = decodeText(bytes, source);
-  for (const separator of likelySeparators(text)) {
-    const rows = () => splitRows(text, separator, source);
-    const header = findHeader(rows(), shape);
-    if (header) return new Table(source, header, rows, separator);
+  const [, path = source, sheet] = /^(.+\.xls[xm])#([^/\\]+)$/i.exec(source) ?? [];
+  const bytes = await readBytes(readerFor(files), path);
+  for await (const grid of gridsOf(bytes, path, sheet === undefined ? undefined : { sheet })) {
+    const header = findHeader(grid.rows(), shape.isHeader);
+    if (header) return new Table(grid, header, warn);
   }
   throw new InputError(`no header row was found; a ${shape.name} table needs ${shape.needs}`, { file: source });
 }
