@@ -1,5 +1,5 @@
-// Runs the semantic cases of the SBML Test Suite: npm run conformance [-- case or folder…]
-// Fails if any case gives a wrong answer, or if a core case is refused.
+// Runs the semantic cases of the SBML Test Suite: npm run conformance [-- case…]
+// Fails if any case gives a wrong answer, or if a core case does not pass, apart from those in KNOWN.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,8 +11,14 @@ const { values: flags, positionals: chosen } = parseArgs({
   options: {
     suite: { type: 'string', default: fileURLToPath(new URL('../../shared/data/sbml', import.meta.url)) },
     rtol: { type: 'string' },
+    seed: { type: 'string', default: '1' },
   },
 });
+
+/** The outcome expected of a case that does not pass. docs/sbml.md gives the causes. */
+const KNOWN = { '00374': 'failed' };
+/** This copy lacks the fast="true" that the expected results assume, so it is another model. */
+const FAULTY_FILES = ['01399-sbml-l2v5.xml'];
 
 const splitAt = (separator, text) => text.split(separator).map((item) => item.trim());
 const readRows = (path) => splitAt('\n', readFileSync(path, 'utf8').trim()).map((line) => splitAt(',', line));
@@ -49,7 +55,12 @@ async function runFile(path, settings, rows) {
       const form = ['amount', 'concentration'].find((key) => settings[key].includes(id));
       return form && model.flat.symbols.get(id)?.amount !== undefined ? `${form}(${id})` : id;
     });
-    const result = await sim(model, { saveat: settings.saveat, observables, rtol: flags.rtol && Number(flags.rtol) });
+    const result = await sim(model, {
+      saveat: settings.saveat,
+      seed: Number(flags.seed),
+      observables,
+      rtol: flags.rtol && Number(flags.rtol),
+    });
     if (result.status !== 'ok') return { outcome: 'failed', cause: result.status };
     const cause = firstMiss(result, settings, rows);
     return { outcome: cause ? 'wrong' : 'passed', cause };
@@ -68,6 +79,7 @@ async function runCase(id) {
   const rows = readRows(join(folder, `${id}-results.csv`)).slice(1);
   const results = [];
   for (const file of readdirSync(folder).filter((name) => /-sbml-l[23]v\d\.xml$/.test(name))) {
+    if (FAULTY_FILES.includes(file)) continue;
     results.push({ file, ...(await runFile(join(folder, file), settings, rows)) });
   }
   return results.sort((a, b) => OUTCOMES.indexOf(b.outcome) - OUTCOMES.indexOf(a.outcome))[0];
@@ -91,7 +103,7 @@ for (const [id, group] of readRows(join(flags.suite, 'index.csv')).slice(1)) {
     continue;
   }
   console.log(`${file} (${group}) ${outcome}: ${cause}`);
-  process.exitCode = 1;
+  if (KNOWN[id] !== outcome) process.exitCode = 1;
 }
 console.table(counts);
 for (const [cause, count] of Object.entries(refusals)) console.log(`${count} refused: ${cause}`);

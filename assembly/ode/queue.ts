@@ -7,15 +7,22 @@ import {
   EVENT_PRIORITY,
   EVENT_SIZE,
   EVENTS,
+  FIRST_STREAM,
+  FLAG_RANDOM_TIES,
   FLAG_TIMED,
+  IS_PAIRED,
+  SEED,
+  STREAMS,
 } from '../../src/codegen/wasm/abi';
 import { enlarge } from '../memory/heap';
+import { openStream, uniform } from '../random/philox';
 import { Lane, word } from './lanes';
 import { capture } from './model';
 
 const DUE = 0;
 const RECORD = 8;
 const VALUES = 16;
+const TIES_PURPOSE: u32 = 0x74696573;
 
 // @inline
 function entrySize(): i32 {
@@ -70,18 +77,36 @@ export function cancel(lane: Lane, event: usize): void {
   }
 }
 
-/** The entry to fire next among those due before `limit`: by priority, then by declaration. 0 if there is none. */
+/** Keyed by how many events the patient has had, so a rerun or a rehearsal draws the same. Pairs draw alike. */
+function openTieStream(lane: Lane): void {
+  const patient = word(IS_PAIRED) ? lane.patient & ~1 : lane.patient;
+  const stream = u64(word(STREAMS) ? load<f64>(word(STREAMS) + 8 * patient) : load<f64>(FIRST_STREAM) + patient);
+  openStream(load<f64>(SEED), TIES_PURPOSE ^ u32(stream >> 32), u32(stream), lane.eventsFired);
+}
+
+/**
+ * The entry to fire next among those due before `limit`: by priority, then by declaration or, where both events ask
+ * for it, at random. 0 if there is none.
+ */
 export function nextDue(lane: Lane, limit: f64, withTimed: bool): usize {
   let best: usize = 0;
   let highest: f64 = 0;
+  let ties = 1;
+  let hasStream = false;
   for (let entry = lane.queue, end = entry + queueBytes(lane); entry < end; entry += entrySize()) {
     const event = eventOf(entry);
     if (!(load<f64>(entry, DUE) < limit) || (!withTimed && hasFlag(event, FLAG_TIMED))) continue;
     const priority = lane.read(event + EVENT_PRIORITY);
-    if (best === 0 || priority > highest || (priority === highest && event < eventOf(best))) {
-      best = entry;
-      highest = priority;
-    }
+    if (best === 0 || priority > highest) ties = 1;
+    else if (priority !== highest) continue;
+    else if (hasFlag(event, FLAG_RANDOM_TIES) && hasFlag(eventOf(best), FLAG_RANDOM_TIES)) {
+      if (!hasStream) openTieStream(lane);
+      hasStream = true;
+      // The k-th of a tie takes the lead with chance 1/k, which leaves all equally likely.
+      if (uniform() * ++ties >= 1) continue;
+    } else if (event >= eventOf(best)) continue;
+    best = entry;
+    highest = priority;
   }
   return best;
 }

@@ -4,11 +4,12 @@ import * as abi from './abi.js';
 import type { Store } from './emitter.js';
 import { type Layout, stateField } from './layout.js';
 
-export function eventFlags({ trigger, stops }: SystemEvent): number {
+export function eventFlags({ trigger, stops, tiesAtRandom }: SystemEvent): number {
   if (trigger.kind === 'time') return abi.FLAG_TIMED | abi.FLAG_PERSISTENT;
   return (
     (trigger.atStart ? abi.FLAG_AT_START : 0) |
     (trigger.persistent ? abi.FLAG_PERSISTENT : 0) |
+    (tiesAtRandom ? abi.FLAG_RANDOM_TIES : 0) |
     (stops ? abi.FLAG_STOPS : 0)
   );
 }

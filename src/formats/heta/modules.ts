@@ -36,7 +36,10 @@ const readSbml = async (text: string, request: ModuleRequest, context: ModuleCon
   (await import('../sbml/module.js')).readSbml(text, request, context);
 
 async function readShorthand(text: string, request: ModuleRequest, context: ModuleContext): Promise<Statement[]> {
-  const [{ parseShorthand }, { sbmlStatements }] = await Promise.all([import('../shorthand/parser.js'), import('../sbml/module.js')]);
+  const [{ parseShorthand }, { sbmlStatements }] = await Promise.all([
+    import('../shorthand/parser.js'),
+    import('../sbml/module.js'),
+  ]);
   return sbmlStatements(parseShorthand(text, request.path, context.diagnostics), request, context);
 }
 
@@ -68,7 +71,8 @@ const MODULE_READERS = new Map<string, ModuleReader>([
 const TYPE_BY_EXTENSION = new Map(
   Object.entries({
     xml: 'sbml',
-    sbml: 'sbml', mod: 'shorthand',
+    sbml: 'sbml',
+    mod: 'shorthand',
     json: 'json',
     yml: 'yaml',
     yaml: 'yaml',
