@@ -67,6 +67,11 @@ export class Model {
 
   /** @internal */
   system(observables: readonly string[], activeEvents: readonly string[]): System {
+    const [draw] = this.flat.draws;
+    if (draw) {
+      const message = `a draw from ${draw.distribution} (the SBML package distrib) needs a stochastic method, such as gillespie`;
+      throw new InputError(message, draw.place);
+    }
     const active = new Set(activeEvents);
     const events = this.flat.events.filter(({ id }) => active.has(id));
     return buildSystem(

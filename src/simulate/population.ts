@@ -69,8 +69,14 @@ export class Population {
 
   static async create(options: PopulationOptions, models: readonly Model[]): Promise<Population> {
     if (options.patients === undefined) return new Population(options, models);
-    const shape = patientsShape(models.flatMap((model) => Object.keys(model.constants)));
-    return new Population(options, models, patientsFromTable(await readTable(options.patients, shape, options.files)));
+    const constants = models.flatMap((model) => Object.keys(model.constants));
+    const warnings: string[] = [];
+    const table = await readTable(options.patients, patientsShape(constants), options.files, (text) =>
+      warnings.push(text),
+    );
+    const population = new Population(options, models, patientsFromTable(table, constants));
+    population.warnings.push(...warnings);
+    return population;
   }
 
   idOf(index: number): string {

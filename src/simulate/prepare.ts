@@ -126,6 +126,7 @@ export async function prepare(
     saveEvents: program.events.map(({ id }) => savesOf(id)),
     maxSteps: choice.maxSteps,
     maxEvents: choice.maxEvents,
+    seed: model.flat.events.filter((event) => event.tiesAtRandom).length > 1 ? (options.seed ?? 0) : undefined,
   };
   const warnings = options.dt === undefined ? [] : [`dt has no effect on the method ${method}`];
   const plan = await planSolve(problem, choice, (message) =>

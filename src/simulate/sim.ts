@@ -22,7 +22,7 @@ async function solveOnce(spec: SimulatorSpec): Promise<BatchOutput> {
 
 export class SimResult extends Trajectory {
   readonly warnings: readonly string[];
-  /** The seed that a stochastic method used. */
+  /** The seed, if the method or the order of events is random. */
   readonly seed?: number;
   /** @internal */
   readonly prepared: PreparedScenario;
@@ -32,7 +32,7 @@ export class SimResult extends Trajectory {
     super(prepared, output);
     this.prepared = prepared;
     this.warnings = prepared.warnings;
-    if (prepared.spec.kind === 'stochastic') this.seed = prepared.spec.seed;
+    this.seed = prepared.spec.seed;
   }
 
   /** The observables at any time in the span, to the solver's accuracy; NaN after the run ended. */

@@ -39,13 +39,14 @@ export class OdeSimulator implements Simulator {
     this.plan = spec.plan;
   }
 
-  run({ count, parameters, first }: BatchInput): BatchOutput {
+  run({ count, parameters, first, streams }: BatchInput): BatchOutput {
     const { kernel, plan } = this;
     if (this.everyone.length < count) this.everyone = Int32Array.from({ length: count }, (_, i) => i);
     const patients = this.everyone.subarray(0, count);
     this.logs.clear();
     this.metNoise = false;
     kernel.loadBatch(count, parameters);
+    if (kernel.problem.seed !== undefined) kernel.setStreams(first, streams);
     kernel.setAtols(plan.atols);
     this.solve(patients, plan.checkTolerances);
     if (plan.checkTolerances) this.fitTolerances(patients);

@@ -25,6 +25,8 @@ export interface OdeProblem {
   saveEvents: (readonly [boolean, boolean])[];
   maxSteps: number;
   maxEvents: number;
+  /** Only for a model whose tied events run in random order. */
+  seed?: number;
 }
 
 export interface Pass {
@@ -54,6 +56,7 @@ export class SolverKernel {
   private readonly exports: SolverExports;
   private readonly regions: Record<'parameters' | 'atols' | 'values' | 'outcomes' | 'peaks' | 'patients', Region>;
   private view: DataView;
+  private streams?: Region;
   private count = 0;
 
   constructor(
@@ -91,6 +94,7 @@ export class SolverKernel {
     this.setWord(abi.SAVES_EVENTS, Number(problem.saveEvents.flat().includes(true)));
     this.setWord(abi.MAX_EVENTS, problem.maxEvents);
     this.setVector(abi.START_TIME, problem.start);
+    this.setNumber(abi.SEED, problem.seed ?? 0);
     this.setNumber(abi.END_TIME, problem.end);
     this.setNumber(abi.GRID_STEP, commonSpacing(problem));
   }
@@ -118,6 +122,12 @@ export class SolverKernel {
     this.setWord(abi.VALUES, this.values.byteOffset);
     this.setWord(abi.OUTCOMES, this.outcomes.byteOffset);
     this.setWord(abi.PEAKS, this.peaks.byteOffset);
+  }
+
+  setStreams(first: number, streams?: Float64Array): void {
+    this.streams ??= new Region(this.exports);
+    this.setNumber(abi.FIRST_STREAM, first);
+    this.setWord(abi.STREAMS, streams ? this.streams.writeF64(streams) : 0);
   }
 
   /** One row for all patients, or a row for each. */

@@ -83,6 +83,10 @@ export const RTOL = 1544;
 export const FIRST_STEP = 1552;
 /** The commonest spacing of the output times. */
 export const GRID_STEP = 1560;
+/** What keys the order of tied events: the seed, and each patient's stream. STREAMS (i32) points at those, or is 0. */
+export const SEED = 1568;
+export const FIRST_STREAM = 1576;
+export const STREAMS = 1584;
 
 // Settings (i32) of a run that is scored against measurements; see assembly/ode/score.ts.
 /** The terms on the output grid come first, in order of time, and then the others. 0 if the run is not scored. */
@@ -181,6 +185,7 @@ export const FLAG_PERSISTENT = 4;
 export const FLAG_STOPS = 8;
 export const FLAG_SAVE_BEFORE = 16;
 export const FLAG_SAVE_AFTER = 32;
+export const FLAG_RANDOM_TIES = 64;
 
 // A root function: vectors.
 export const ROOT_VALUE = 0;
