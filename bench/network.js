@@ -4,6 +4,8 @@
 // switched on by an earlier one and inhibited by another from its neighbourhood, which makes loops and fill-in.
 // Ten units share a phosphatase, all use one pool of ATP, and all transcripts compete for the ribosomes.
 
+import { loadPlatform, Scenario } from '../dist/index.js';
+
 const UNIT_STATES = 8;
 const UNITS_PER_PHOSPHATASE = 10;
 const NEIGHBOURHOOD = 12;
@@ -71,5 +73,16 @@ export function network(size, seed = 20240) {
     source: lines.join('\n'),
     observables: ['A0', `A${units >> 1}`, `A${last}`, `I${last}`, `R${last}`, 'ADP'],
     vary: Object.keys(scales),
+  };
+}
+
+/** In the form of workloads.js. */
+export async function loadNetwork(size) {
+  const { source, observables, vary } = network(size);
+  const model = (await loadPlatform('index.heta', { files: { 'index.heta': source } })).model();
+  return {
+    name: `network of ${size}`,
+    scenario: new Scenario(model, { saveat: '0:1:100', observables }),
+    vary: Object.fromEntries(vary.map((id) => [id, `LogNormal(${Math.log(model.constants[id])},0.3)`])),
   };
 }

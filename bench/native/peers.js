@@ -19,7 +19,7 @@ export const peersAreInstalled = () =>
     existsSync,
   );
 
-/** `run` runs one peer, giving its cost in seconds and its values, or undefined if it fails. */
+/** `run` runs one peer, giving its cost in seconds and its values, or undefined if it fails or outlasts `timeout` ms. */
 export function buildPeers(system) {
   const header = generateC(system);
   const folder = join(
@@ -44,10 +44,10 @@ export function buildPeers(system) {
   }
   // A BLAS pinned to an old processor, or one that starts threads, would slow LSODA down.
   const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, ...env } = { ...process.env, OPENBLAS_NUM_THREADS: '1' };
-  const run = (peer, { patients, times, end, rtol, atols, constants }) => {
+  const run = (peer, { patients, times, end, rtol, atols, constants, timeout }) => {
     const numbers = [[patients, times.length, end, rtol], times, atols, constants];
     writeFileSync(input, Buffer.concat(numbers.map((part) => new Uint8Array(Float64Array.from(part).buffer))));
-    const { status, stdout } = spawnSync(program, [peer, input, output], { env, encoding: 'utf8' });
+    const { status, stdout } = spawnSync(program, [peer, input, output], { env, encoding: 'utf8', timeout });
     if (status !== 0) return undefined;
     return { cost: Number(stdout), values: new Float64Array(new Uint8Array(readFileSync(output)).buffer) };
   };

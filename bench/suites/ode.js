@@ -39,7 +39,7 @@ async function nativeRunner({ scenario, vary }, drawn) {
   const nominal = await sim(scenario, { observables: names });
   const peaks = names.map((name) => nominal.values(name).reduce((peak, x) => Math.max(peak, Math.abs(x)), 0) || 1);
   const columns = Object.keys(vary).map((id) => Object.keys(model.constants).indexOf(id));
-  const runPeer = (peer, patients, { rtol, shape }) => {
+  const runPeer = (peer, patients, { rtol, shape, timeout }) => {
     const constants = new Float64Array(patients * constantValues.length);
     for (let i = 0; i < patients; i++) {
       constants.set(constantValues, i * constantValues.length);
@@ -47,7 +47,7 @@ async function nativeRunner({ scenario, vary }, drawn) {
         constants[i * constantValues.length + column] = drawn[i * columns.length + k];
     }
     const atols = peaks.map((peak) => rtol * shape.factor * (shape.perState ? peak : 1));
-    return run(peer, { patients, times: saveat, end: tspan[1], rtol, atols, constants });
+    return run(peer, { patients, times: saveat, end: tspan[1], rtol, atols, constants, timeout });
   };
   const key = createHash('sha256')
     .update(JSON.stringify([vary, saveat, constantValues]))
@@ -56,25 +56,31 @@ async function nativeRunner({ scenario, vary }, drawn) {
   return { native: runPeer, settingsFile: (peer) => join(folder, `${peer}-${key}.json`) };
 }
 
-export async function measureWorkload(workload, checked = CHECKED) {
+/** Accuracy is judged on `checked` patients, and a peer is timed on `most` at most. */
+export async function measureWorkload(workload, { checked = CHECKED, peers = PEERS, most = 300000, rounds } = {}) {
   const { name, scenario, vary } = workload;
   const ours = engine(workload);
   const draw = async (n) =>
     (await mc(scenario, { n, vary, seed: SEED, saveat: [0], tspan: 0, keepPaths: true })).paths.parameters;
-  const drawn = await draw(300000);
+  const drawn = await draw(most);
   const { native, settingsFile } = peersAreInstalled() ? await nativeRunner(workload, drawn) : {};
   const tight = { rtol: 1e-11, shape: { factor: 1e-3, perState: true } };
   const exact =
-    native?.('lsoda', checked, tight) ?? native?.('cvode', checked, tight) ?? (await ours(checked, { rtol: 1e-12 }));
+    (peers.lsoda && native?.('lsoda', checked, tight)) ??
+    native?.('cvode', checked, tight) ??
+    (await ours(checked, { rtol: 1e-12 }));
   const errorOf = (values) => peakError(values, exact.values, scenario.saveat.length, scenario.observables.length);
 
-  const check = async (setting) => {
-    const run = await ours(checked, setting, { keepPaths: true });
+  const check = async (setting, maxSteps) => {
+    const run = await ours(checked, setting, { keepPaths: true, maxSteps });
     const steps = Array.from({ length: checked }, (_, i) => run.result.paths.patient(i).result.steps);
     return { ...run, cost: steps.reduce((a, b) => a + b) };
   };
   const standard = await check({});
-  const best = await loosestSetting([{}, ...PLAIN_SHAPES], (rtol, shape) => check({ rtol, shape }), errorOf);
+  // Too loose a tolerance can send a solver astray for minutes. A run this far over an accurate one's cost has failed.
+  const maxSteps = 1000 + Math.ceil((10 * standard.cost) / checked);
+  const timeout = Math.ceil(2000 + 3000 * (exact.cost ?? 0));
+  const best = await loosestSetting([{}, ...PLAIN_SHAPES], (rtol, shape) => check({ rtol, shape }, maxSteps), errorOf);
   const { method } = (await check(best)).result;
   const warm = await ours(10 * checked, best, { keepPaths: true });
   const n = Math.ceil((SECONDS_PER_TIMING * 10 * checked) / warm.seconds);
@@ -89,24 +95,24 @@ export async function measureWorkload(workload, checked = CHECKED) {
     one: timed(3 * n, best, 1),
     two: timed(3 * n, best, 2),
   };
-  for (const [peer, label] of Object.entries(native ? PEERS : {})) {
+  for (const [peer, label] of Object.entries(native ? peers : {})) {
     const setting = await remembered(settingsFile(peer), () =>
-      loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape }), errorOf),
+      loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape, timeout }), errorOf),
     );
     if (!setting) continue;
-    const count = Math.min(300000, Math.ceil((SECONDS_PER_TIMING * checked) / setting.cost));
+    const count = Math.min(most, Math.ceil((SECONDS_PER_TIMING * checked) / setting.cost));
     solvers[label] = setting;
     tasks[label] = () => native(peer, count, setting).cost / count;
   }
-  const seconds = await medianSeconds(tasks);
-  const fastestPeer = Math.min(...Object.values(PEERS).map((label) => seconds[label] ?? Infinity));
+  const seconds = await medianSeconds(tasks, rounds);
+  const fastestPeer = Math.min(...Object.values(peers).map((label) => seconds[label] ?? Infinity));
   const micro = (label) => (label in seconds ? rounded(1e6 * seconds[label]) : 'fails');
   const lead = (label) => (native ? `${rounded(fastestPeer / seconds[label])}×` : '');
   return {
     speed: {
       workload: name,
       manykin: micro('manykin'),
-      ...Object.fromEntries(Object.values(native ? PEERS : {}).map((label) => [label, micro(label)])),
+      ...Object.fromEntries(Object.values(native ? peers : {}).map((label) => [label, micro(label)])),
       'over fastest peer': lead('manykin'),
       'at defaults': `${micro('manykin, defaults')} ${lead('manykin, defaults')}`,
       'two threads': `${rounded(seconds.one / seconds.two)}×`,
@@ -121,13 +127,7 @@ export async function measureWorkload(workload, checked = CHECKED) {
   };
 }
 
-export async function run(chosen) {
-  if (!peersAreInstalled()) console.log(`The native peers are left out; on Debian, install: ${PACKAGES}`);
-  const results = [];
-  for (const name of WORKLOAD_NAMES.filter((known) => chosen.length === 0 || chosen.includes(known))) {
-    const workload = await loadWorkload(name).catch((error) => console.log(`${name} is left out: ${error.message}`));
-    if (workload) results.push(await measureWorkload(workload));
-  }
+export function printResults(results) {
   printTable(
     'Microseconds per patient on one core',
     results.map(({ speed }) => speed),
@@ -136,4 +136,14 @@ export async function run(chosen) {
     'Tolerances and errors',
     results.flatMap(({ settings }) => settings),
   );
+}
+
+export async function run(chosen) {
+  if (!peersAreInstalled()) console.log(`The native peers are left out; on Debian, install: ${PACKAGES}`);
+  const results = [];
+  for (const name of WORKLOAD_NAMES.filter((known) => chosen.length === 0 || chosen.includes(known))) {
+    const workload = await loadWorkload(name).catch((error) => console.log(`${name} is left out: ${error.message}`));
+    if (workload) results.push(await measureWorkload(workload));
+  }
+  printResults(results);
 }

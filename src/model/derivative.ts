@@ -92,13 +92,13 @@ function countUses(g: Graph, roots: readonly Expr[]): Map<Expr, number> {
 
 /**
  * `indexOf` names the leaves to differentiate by, and gives undefined for all others.
- * `standIn` sees each node that has several users, and may give it an index, which makes it a variable too.
+ * `standIn` sees each node but the partial sums, and may give it an index, which makes it a variable too.
  */
 export function gradients(
   g: Graph,
   roots: readonly Expr[],
   indexOf: (leaf: Node) => number | undefined,
-  standIn?: (expr: Expr, gradient: Gradient) => number | undefined,
+  standIn?: (expr: Expr, gradient: Gradient, users: number) => number | undefined,
 ): Gradient[] {
   const uses = countUses(g, roots);
   const unit = (index: number | undefined) => (index === undefined ? undefined : new Map([[index, g.one]]));
@@ -125,7 +125,9 @@ export function gradients(
   return g.fold<Gradient>(roots, (node, inner, self) => {
     if (node.args.length === 0) return unit(indexOf(node)) ?? NONE;
     const gradient = chain(node, inner, self);
-    return (uses.get(self) !== 1 && unit(standIn?.(self, gradient))) || gradient;
+    const users = uses.get(self) ?? 0;
+    if (users === 1 && (node.op === 'add' || node.op === 'sub')) return gradient;
+    return unit(standIn?.(self, gradient, users)) ?? gradient;
   });
 }
 

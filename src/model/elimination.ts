@@ -8,8 +8,8 @@ export interface Pivot {
 }
 
 /** Ordering takes as long as factoring, so a block this large and this full is taken as dense and left unordered. */
-const DENSE_SIZE = 64;
-const DENSE_SHARE = 0.6;
+const DENSE_SIZE = 128;
+const DENSE_SHARE = 0.35;
 
 /** A binary heap of numbers, least first. */
 class Heap {

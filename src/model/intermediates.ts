@@ -5,6 +5,8 @@ import type { Expr, Graph } from './graph.js';
 
 /** Past this many readers, their exact number changes no decision. */
 const MAX_READERS = 8;
+/** Each link of a long product or maximum has a slope for every state before it, so such chains are cut up. */
+const MAX_CARRIED = 16;
 const BRANCHES = new Set(['select', 'min', 'max']);
 
 /** Which of `rates` each node has a slope in, and the nodes that stand on one side of a branch. */
@@ -36,10 +38,12 @@ function survey(g: Graph, rates: readonly Expr[]) {
  */
 export function borderedJacobian(g: Graph, rates: readonly Expr[]): Gradient[] {
   const { readers, guarded } = survey(g, rates);
+  const isRate = new Set(rates);
   const border: Gradient[] = [];
-  const standIn = (expr: Expr, gradient: Gradient) => {
+  const standIn = (expr: Expr, gradient: Gradient, users: number) => {
     const rows = readers.get(expr)?.length ?? 0;
-    if (rows * gradient.size <= 2 * (rows + gradient.size)) return undefined;
+    const fillsBlock = users > 1 && rows * gradient.size > 2 * (rows + gradient.size);
+    if (!fillsBlock && (gradient.size <= MAX_CARRIED || rows === 0 || isRate.has(expr))) return undefined;
     // The branch not taken may hold 1/0, and a slope of zero would not keep that out of the solution.
     const row = guarded.has(expr)
       ? new Map(Array.from(gradient, ([j, slope]) => [j, finiteOrZero(g, slope)]))

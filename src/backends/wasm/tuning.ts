@@ -19,6 +19,9 @@ const TIGHTEST_LEVEL = 4;
 /** Up to this many states, exact propagation is always the cheapest. */
 const SMALL_SYSTEM = 12;
 const PILOT_TIMES = 64;
+/** Where a stiff step costs this many explicit ones, the explicit method is tried first, for the price of a few. */
+const COSTLY_FACTORS = 20;
+const FEWEST_STIFF_STEPS = 20;
 
 interface Trial {
   ok: boolean;
@@ -92,13 +95,17 @@ class Tuner {
       { method, maxSteps: Math.min(maxSteps, problem.maxSteps) },
     ];
     let methods = only(choice.method === 'tsit5' ? abi.METHOD_EXPLICIT : abi.METHOD_ROSENBROCK);
-    const survey = this.trial(0, methods);
+    const ratio = Math.ceil(stepCost.rosenbrock / stepCost.explicit);
+    const isCostly = choice.method === 'auto' && ratio > COSTLY_FACTORS && !canPropagate(problem);
+    const cheap = isCostly ? this.trial(0, only(abi.METHOD_EXPLICIT, FEWEST_STIFF_STEPS * ratio)) : undefined;
+    if (cheap?.ok) methods = [...only(abi.METHOD_EXPLICIT, 10 * FEWEST_STIFF_STEPS * ratio), ...methods];
+    const survey = cheap?.ok ? cheap : this.trial(0, methods);
     if (survey.ok) {
       this.canCheck = !this.simulator.metNoise;
       this.scales = this.canCheck ? scalesOf(survey) : survey.peaks.map((peak) => Math.max(peak, 1));
     }
     let best = survey.ok ? this.trial(0, methods) : survey;
-    if (choice.method === 'auto') {
+    if (choice.method === 'auto' && !cheap?.ok) {
       // The explicit method gets as many steps as the stiff one's work would buy. Past a few times that, a patient
       // is stiff and starts again, so a wrong guess costs a bounded factor and no stiffness test slows the steps.
       const budget = Math.ceil((best.steps * stepCost.rosenbrock) / stepCost.explicit) + 10;
