@@ -1,5 +1,6 @@
 // The public surface that every host shares. A name exported here is a promise: it can never be taken back.
 export type { Status } from './backends/simulator.js';
+export type { GpuReport } from './backends/webgpu/report.js';
 export { InputError, type Place, type Problem, RunError } from './errors.js';
 export type { FileReader, Files } from './files/reader.js';
 export type { ScenarioOptions } from './formats/definition.js';

@@ -1,5 +1,6 @@
 // Work that can run on this thread or on any other: set up once, asked many times, and finished once.
 import { InputError, type Problem, RunError } from '../errors.js';
+import type { Runner, RunnerOptions } from './runner.js';
 
 export interface Job<Request, Response, Total> {
   /** The response must own its typed arrays: they are moved to the caller. */
@@ -12,6 +13,8 @@ export interface Job<Request, Response, Total> {
 export interface JobDefinition<Setup, Request, Response, Total> {
   name: string;
   create(setup: Setup): Promise<Job<Request, Response, Total>>;
+  /** The same job with the backend `webgpu`, if it can run there. */
+  openOnGpu?(setup: Setup, options: RunnerOptions<Total>): Promise<Runner<Request, Response, Total>>;
 }
 
 export type Command =

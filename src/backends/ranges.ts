@@ -4,6 +4,7 @@ import type { Timed } from './pool.js';
 export interface RangeRunner<Request, Response> {
   readonly capacity: number;
   readonly targetSeconds: number;
+  readonly fixedCount?: number;
   run(request: Request): Promise<Timed<Response>>;
 }
 
@@ -25,7 +26,7 @@ export async function* inIndexOrder<Request, Response>(
     while (next < end && pending.length < runner.capacity) {
       // Towards the end requests shrink, so that all threads finish together.
       const share = Math.max(size >> 3, 2, Math.ceil((end - next) / runner.capacity));
-      const count = Math.min(size, share, largest, end - next);
+      const count = Math.min(runner.fixedCount ?? Math.min(size, share, largest), end - next);
       const response = runner.run(request(next, count)).then(({ value, seconds }) => {
         size = Math.max(2, Math.min(8 * count, 2 * Math.ceil((count * runner.targetSeconds) / seconds / 2)));
         return value;

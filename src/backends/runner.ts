@@ -1,7 +1,8 @@
-// Where a job runs: on this machine's threads, or on a cluster.
+// Where a job runs: on this machine's threads or GPU, or on a cluster.
 import { InputError } from '../errors.js';
 import type { JobDefinition } from './job.js';
 import { Pool, type PoolOptions, type Timed } from './pool.js';
+import type { GpuReport } from './webgpu/report.js';
 
 export interface ClusterOptions {
   /** With the backend `cluster`: a redis:// or rediss:// URL. MANYKIN_REDIS if absent, else this machine's Redis. */
@@ -23,6 +24,9 @@ export interface Runner<Request, Response, Total> {
   readonly capacity: number;
   /** How long a request should take to be worth its messages. */
   readonly targetSeconds: number;
+  /** The indices that every request should hold, whatever the time it takes. */
+  readonly fixedCount?: number;
+  readonly report?: GpuReport;
   run(request: Request): Promise<Timed<Response>>;
   /** On the calling thread. */
   runHere(request: Request): Promise<Timed<Response>>;
@@ -41,6 +45,10 @@ export const remote: { open?: Opener } = {};
 
 /** A job's requests must not depend on each other: on a cluster, any may be run twice or by anyone. */
 export const openRunner: Opener = async (definition, setup, options) => {
+  if (options.backend === 'webgpu') {
+    if (!definition.openOnGpu) throw new InputError(`the backend webgpu does not support ${definition.name}`);
+    return definition.openOnGpu(setup, options);
+  }
   if (options.backend !== 'cluster') return new Pool(definition, setup, options);
   if (!remote.open) throw new InputError('the backend "cluster" needs Node');
   return remote.open(definition, setup, options);

@@ -1,3 +1,4 @@
+import { type GpuReport, reportWarnings } from '../backends/webgpu/report.js';
 import { InputError } from '../errors.js';
 import { type Batch, scenarioIndex } from './batch.js';
 import type { Collector } from './collector.js';
@@ -31,6 +32,8 @@ export class McResult<Value = unknown> {
     /** What `reductionFunc` last returned; without it, the list of what `outputFunc` gave. */
     readonly value: Value,
     readonly seconds: number,
+    /** With the backend `webgpu`. */
+    readonly gpu?: GpuReport,
   ) {
     const { ensembles, kept } = collector.finish(tally.patients);
     this.patients = tally.patients;
@@ -39,7 +42,11 @@ export class McResult<Value = unknown> {
     this.seed = run.population.seed;
     this.method = tally.method;
     this.backend = run.backend;
-    this.warnings = [...run.population.warnings, ...run.scenarios.flatMap(({ warnings }) => warnings)];
+    this.warnings = [
+      ...run.population.warnings,
+      ...run.scenarios.flatMap(({ warnings }) => warnings),
+      ...reportWarnings(gpu, tally.patients * run.scenarios.length),
+    ];
     this.ensembles = ensembles;
     this.kept = kept && run.toBatch(kept);
     this.hasPaths = kept !== undefined;

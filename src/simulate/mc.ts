@@ -124,7 +124,7 @@ export async function mc<Output = Patient, Value = Output[]>(
   } finally {
     await pool.close();
   }
-  return new McResult(run, tally, collector, reduced.value, (performance.now() - startedAt) / 1000);
+  return new McResult(run, tally, collector, reduced.value, (performance.now() - startedAt) / 1000, pool.report);
 }
 
 /** The same patients as `mc`, a batch at a time, with nothing kept. Leaving the loop ends the run. */

@@ -27,7 +27,7 @@ export interface SolveOptions extends ScenarioOverrides {
   /** For each patient; both are a million if absent, but stochastic methods may take 1e8 steps. */
   maxSteps?: number;
   maxEvents?: number;
-  backend?: 'wasm' | 'cluster';
+  backend?: 'wasm' | 'webgpu' | 'cluster';
   signal?: AbortSignal;
 }
 
@@ -86,11 +86,11 @@ export async function prepare(
   varied?: readonly string[],
 ): Promise<PreparedScenario> {
   options.signal?.throwIfAborted();
-  checkChoice('backend', options.backend ?? 'wasm', ['wasm', 'cluster']);
+  checkChoice('backend', options.backend ?? 'wasm', ['wasm', 'webgpu', 'cluster']);
   const method = checkChoice('method', options.method ?? 'auto', ['auto', ...ALL_METHOD_NAMES] as const);
   const { model, observables, saveat } = scenario;
   const [start, end] = scenario.requireSpan();
-  const showsAll = !varied && !saveat;
+  const showsAll = !varied && !saveat && options.backend !== 'webgpu';
   const saveSteps = showsAll && method !== 'exact';
   const times = saveat ?? (saveSteps ? new Float64Array(0) : evenTimes(start, end, end > start ? DEFAULT_GAPS : 0));
   if (observables.length === 0)

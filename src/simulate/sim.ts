@@ -1,4 +1,5 @@
 import { type BatchOutput, createSimulator, type SimulatorSpec } from '../backends/simulator.js';
+import { type GpuReport, reportWarnings } from '../backends/webgpu/report.js';
 import { host } from '../host.js';
 import { checkOptionNames } from '../options.js';
 import { Model } from './model.js';
@@ -28,10 +29,15 @@ export class SimResult extends Trajectory {
   readonly prepared: PreparedScenario;
 
   /** @internal */
-  constructor(prepared: PreparedScenario, output: BatchOutput) {
+  constructor(
+    prepared: PreparedScenario,
+    output: BatchOutput,
+    /** With the backend `webgpu`. */
+    readonly gpu?: GpuReport,
+  ) {
     super(prepared, output);
     this.prepared = prepared;
-    this.warnings = prepared.warnings;
+    this.warnings = [...prepared.warnings, ...reportWarnings(gpu, 1)];
     this.seed = prepared.spec.seed;
   }
 
@@ -52,7 +58,11 @@ export async function sim(target: Target, options: SolveOptions = {}): Promise<S
   for (const scenario of scenariosOf(target, options)) {
     if (results.length > 0) await host.breathe();
     const prepared = await prepare(scenario, seeded);
-    results.push(new SimResult(prepared, await solveOnce(prepared.spec)));
+    const [output, report] =
+      options.backend === 'webgpu'
+        ? await (await import('../backends/webgpu/simulator.js')).solveOnGpu(prepared.spec, options)
+        : [await solveOnce(prepared.spec)];
+    results.push(new SimResult(prepared, output, report));
   }
   return target instanceof Model || target instanceof Scenario ? results[0] : results;
 }

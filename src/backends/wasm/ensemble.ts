@@ -48,13 +48,25 @@ export function concatenate(parts: readonly Float64Array[]): Float64Array {
   return whole;
 }
 
-function withDefaults(rows: Float64Array, { varied, constants }: SimulatorSpec): Float64Array {
+export function withDefaults(rows: Float64Array, { varied, constants }: SimulatorSpec): Float64Array {
   return rows.map((value, i) => (Number.isNaN(value) ? constants[varied[i % varied.length]] : value));
+}
+
+export function drawPatients(sampler: Sampler, { first, count, given, redraws = [] }: EnsembleRequest, width: number) {
+  const parameters = given?.slice() ?? new Float64Array(count * width);
+  sampler.fill(parameters, first, 0);
+  const streams = redraws.length > 0 ? Float64Array.from({ length: count }, (_, i) => first + i) : undefined;
+  for (const [index, attempt] of redraws) {
+    if (streams) streams[index - first] += attempt * 2 ** 32;
+    sampler.fill(parameters.subarray((index - first) * width, (index - first + 1) * width), index, attempt);
+  }
+  return { parameters, streams };
 }
 
 /** The total is a sketch for each scenario, exported. */
 export const ensembleJob: JobDefinition<EnsembleSetup, EnsembleRequest, Chunk, Uint8Array[]> = {
   name: 'ensemble',
+  openOnGpu: async (setup, options) => (await import('../webgpu/ensemble.js')).openEnsemble(setup, options),
   async create({ population, simulators: specs, seed, draws, width, summarize }) {
     const kernel = await createPopulationKernel(population);
     const sampler = new Sampler(kernel, seed, draws, width);
@@ -91,14 +103,9 @@ export const ensembleJob: JobDefinition<EnsembleSetup, EnsembleRequest, Chunk, U
     }
 
     return {
-      run({ first, count, given, redraws = [] }) {
-        const parameters = given?.slice() ?? new Float64Array(count * width);
-        sampler.fill(parameters, first, 0);
-        const streams = redraws.length > 0 ? Float64Array.from({ length: count }, (_, i) => first + i) : undefined;
-        for (const [index, attempt] of redraws) {
-          if (streams) streams[index - first] += attempt * 2 ** 32;
-          sampler.fill(parameters.subarray((index - first) * width, (index - first + 1) * width), index, attempt);
-        }
+      run(request) {
+        const { first, count, given } = request;
+        const { parameters, streams } = drawPatients(sampler, request, width);
         const outputs = specs.map((spec, i) =>
           runScenario(i, first, count, given ? withDefaults(parameters, spec) : parameters, streams),
         );

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { STATUS_ADVICE } from '../../backends/simulator.js';
+import { describeReport } from '../../backends/webgpu/report.js';
 import { quote, RunError } from '../../errors.js';
 import { openTable } from '../../node/output.js';
 import type { Batch } from '../../simulate/batch.js';
@@ -64,13 +65,14 @@ async function run(path: string, flags: McFlags): Promise<void> {
   );
   for (const table of [paths, parameters, summary]) await table?.close();
   warn(result.warnings);
-  const { failed, method, backend, seconds, failures } = result;
+  const { failed, method, backend, seconds, failures, gpu } = result;
   if (flags.json)
-    printJson({ patients: result.patients, failed, seed: result.seed, method, backend, seconds, failures });
+    printJson({ patients: result.patients, failed, seed: result.seed, method, backend, seconds, failures, gpu });
   else
     say(
       `${result.patients} patients in ${seconds.toFixed(2)} s (method ${method}, backend ${backend}, seed ${result.seed})`,
     );
+  if (gpu && !flags.json) say(describeReport(gpu));
   if (failed === result.patients) throw new RunError(describeFailures(result));
   if (failed > 0) warn([describeFailures(result)]);
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { describeReport } from '../../backends/webgpu/report.js';
 import { quote, RunError } from '../../errors.js';
 import { openTable } from '../../node/output.js';
 import { sim } from '../../simulate/sim.js';
@@ -11,6 +12,7 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
   const table = flags.json && flags.out === undefined ? undefined : await openTable(flags.out);
   const results = await sim(scenarios, solveOptions(flags));
   warn(results.flatMap(({ warnings }) => warnings));
+  for (const { gpu } of flags.json ? [] : results) if (gpu) say(describeReport(gpu));
   const failed = results.filter(({ status }) => status !== 'ok');
   const [{ seed }] = results;
   const columns = allObservables(results);
@@ -20,12 +22,13 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
     await table?.close();
   }
   if (flags.json) {
-    const described = results.map(({ scenario, status, endTime, method, steps }, i) => ({
+    const described = results.map(({ scenario, status, endTime, method, steps, gpu }, i) => ({
       scenario,
       status,
       endTime,
       method,
       steps,
+      gpu,
       rows: results[i].rows(),
     }));
     printJson({ results: described, seed });
