@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { STATUS_ADVICE } from '../../backends/simulator.js';
 import { describeReport } from '../../backends/webgpu/report.js';
-import { quote, RunError } from '../../errors.js';
+import { InputError, quote, RunError } from '../../errors.js';
 import { openTable } from '../../node/output.js';
 import type { Batch } from '../../simulate/batch.js';
 import { DEFAULT_QUANTILES, summaryHeader } from '../../simulate/ensemble.js';
@@ -11,7 +11,7 @@ import { numberFor, numbersFor, pairsFor } from '../arguments.js';
 import { loadScenarios, type ModelFlags, modelCommand, runnerOptions, solveOptions } from '../model-options.js';
 import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
 
-interface McFlags extends ModelFlags {
+export interface McFlags extends ModelFlags {
   n?: number;
   vary?: Record<string, string>;
   patients?: string;
@@ -20,11 +20,18 @@ interface McFlags extends ModelFlags {
   savePatients?: string;
   batchSize?: number;
   shard?: string;
+  endpoint?: Record<string, string>;
+  plausible?: Record<string, string>;
 }
+
+type Outcome = Pick<
+  McResult,
+  'patients' | 'failed' | 'failures' | 'seed' | 'method' | 'backend' | 'seconds' | 'warnings' | 'gpu'
+>;
 
 const FAILURES_SHOWN = 3;
 
-function describeFailures({ failed, patients, failures }: McResult): string {
+function describeFailures({ failed, patients, failures }: Outcome): string {
   const examples = failures
     .slice(0, FAILURES_SHOWN)
     .map(
@@ -34,8 +41,7 @@ function describeFailures({ failed, patients, failures }: McResult): string {
   return `${failed} of ${patients} patients failed${examples.join('')}`;
 }
 
-async function run(path: string, flags: McFlags): Promise<void> {
-  if (flags.shard !== undefined) return (await import('../shard.js')).runShard(path, flags);
+async function runPaths(path: string, flags: McFlags): Promise<Outcome> {
   const { n, vary, patients, seed, batchSize, quantiles = DEFAULT_QUANTILES } = flags;
   const header = summaryHeader(quantiles);
   const scenarios = await loadScenarios(path, flags);
@@ -64,10 +70,30 @@ async function run(path: string, flags: McFlags): Promise<void> {
     result.summary(quantiles).map((row) => header.map((name) => row[name])),
   );
   for (const table of [paths, parameters, summary]) await table?.close();
+  return result;
+}
+
+async function run(path: string, flags: McFlags): Promise<void> {
+  const hasEndpoints = flags.endpoint !== undefined || flags.plausible !== undefined;
+  if (hasEndpoints && flags.shard !== undefined)
+    throw new InputError('a run with endpoints cannot be split by --shard');
+  if (flags.shard !== undefined) return (await import('../shard.js')).runShard(path, flags);
+  const runner = hasEndpoints ? (await import('../endpoints.js')).runEndpoints : runPaths;
+  const result: Outcome & { plausible?: number } = await runner(path, flags);
   warn(result.warnings);
-  const { failed, method, backend, seconds, failures, gpu } = result;
+  const { failed, method, backend, seconds, failures, plausible, gpu } = result;
   if (flags.json)
-    printJson({ patients: result.patients, failed, seed: result.seed, method, backend, seconds, failures, gpu });
+    printJson({
+      patients: result.patients,
+      failed,
+      plausible,
+      seed: result.seed,
+      method,
+      backend,
+      seconds,
+      failures,
+      gpu,
+    });
   else
     say(
       `${result.patients} patients in ${seconds.toFixed(2)} s (method ${method}, backend ${backend}, seed ${result.seed})`,
@@ -75,6 +101,8 @@ async function run(path: string, flags: McFlags): Promise<void> {
   if (gpu && !flags.json) say(describeReport(gpu));
   if (failed === result.patients) throw new RunError(describeFailures(result));
   if (failed > 0) warn([describeFailures(result)]);
+  if (plausible === 0) warn(['no patient lies within the plausible ranges']);
+  else if (flags.plausible && !flags.json) say(`${plausible} of them are plausible`);
 }
 
 export function addCommand(program: Command): void {
@@ -89,6 +117,16 @@ export function addCommand(program: Command): void {
     .option('--summary <file>', 'write the summary here')
     .option('--quantiles <levels>', "the summary's quantiles (default: 0.05,0.5,0.95)", numbersFor('--quantiles'))
     .option('--save-patients <file>', "write the patients' parameters here")
+    .option(
+      '--endpoint <NAME=FORMULA>',
+      'write this, such as cmax=maximum(C), and not the paths (repeatable)',
+      pairsFor('--endpoint', String),
+    )
+    .option(
+      '--plausible <NAME=LOW:HIGH>',
+      'keep only patients with an endpoint in this range (repeatable)',
+      pairsFor('--plausible', String),
+    )
     .option('--batch-size <n>', 'patients written at a time', numberFor('--batch-size'))
     .option('--shard <I/N>', 'run slice I of N, and write a file for "manykin merge" to --out')
     .option('--keep-paths', 'with --shard: keep the paths too, not only the summary')
