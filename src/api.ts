@@ -6,6 +6,7 @@ export type { FileReader, Files } from './files/reader.js';
 export type { ScenarioOptions } from './formats/definition.js';
 export type { TableSource } from './formats/tables/table.js';
 export * from './inference/fit/index.js';
+export * from './inference/population/api.js';
 export type { Batch, Patient } from './simulate/batch.js';
 export type { Ensemble, Snapshot } from './simulate/ensemble.js';
 export { type McOptions, mc, mcBatches } from './simulate/mc.js';

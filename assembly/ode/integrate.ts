@@ -36,6 +36,7 @@ import {
   TIME_FUZZ,
   word,
 } from './lanes';
+import { followMaxima, hasMaxima } from './maxima';
 import { rates } from './model';
 import { finish, landAt } from './patients';
 import { attemptRodas5p, fitRodas5p } from './rodas5p';
@@ -165,6 +166,10 @@ function integrate(isExplicit: bool): void {
       reached = pick(f64x2.lt(theta, splat(1)), madd(elapsed, theta, h), reached);
       stop = pick(found, add(origin, reached), stop);
       step = pick(accepted, lesser(step, get(ROOT_STEP_LIMIT)), step);
+    }
+    if (hasMaxima() && acceptedLanes) {
+      if (!hasRoots) isExplicit ? fitTsit5(h) : fitRodas5p();
+      step = pick(accepted, lesser(step, followMaxima(accepted, h, reached)), step);
     }
     put(STEP, step);
 

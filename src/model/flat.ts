@@ -79,4 +79,6 @@ export interface FlatModel {
   events: FlatEvent[];
   draws: FlatDraw[];
   symbols: Map<string, FlatSymbol>;
+  /** The ODE steppers raise the variable `highest` to `value` all along the path, and note the `time`. Events assign both. */
+  maxima?: { value: Expr; highest: number; time: number }[];
 }

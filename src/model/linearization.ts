@@ -16,7 +16,8 @@ export interface Linearization {
   linear: { inputs: Expr[] } | { obstacle: string };
 }
 
-function findObstacle({ graph, states, roots }: System, rows: Gradient[]): string | undefined {
+function findObstacle({ graph, states, roots, maxima }: System, rows: Gradient[]): string | undefined {
+  if (maxima?.length) return 'an endpoint follows a maximum or a minimum';
   const curved = new Set<number>();
   const isCurved = (i: number) => [...rows[i]].some(([j, slope]) => curved.has(j) || graph.dependsOn(slope, ON_MOTION));
   for (let i = states.length; i < rows.length; i++) if (isCurved(i)) curved.add(i);

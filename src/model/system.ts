@@ -22,6 +22,8 @@ export interface System {
   maxStep: Expr;
   events: SystemEvent[];
   outputs: Expr[];
+  /** As in the flat model, with discrete(i) leaves. */
+  maxima?: { value: Expr; highest: Expr; time: Expr }[];
 }
 
 function mapEvent(event: SystemEvent, map: (exprs: Expr[]) => Expr[]): SystemEvent {
@@ -64,16 +66,21 @@ function narrow(model: FlatModel, active: readonly FlatEvent[], outputs: readonl
     return mapEvent({ ...rest, trigger: { kind: 'time', start, period, stop }, assignments: targeted }, copy);
   });
   const states = moving.map((i, k) => ({ id: model.variables[i].id, initial: initials[i], rate: rates[k] }));
-  return { graph, states, discretes, events, outputs: copy(outputs) };
+  const maxima = (model.maxima ?? []).map(({ value, highest, time }) => ({
+    value: copy([value])[0],
+    highest: standIns[highest],
+    time: standIns[time],
+  }));
+  return { graph, states, discretes, events, maxima, outputs: copy(outputs) };
 }
 
 export function buildSystem(model: FlatModel, active: readonly FlatEvent[], observed: readonly Expr[]): System {
-  const { graph, states, discretes, events, outputs } = narrow(model, active, observed);
+  const { graph, states, discretes, events, maxima, outputs } = narrow(model, active, observed);
   const switches = new Switches(graph, discretes.length);
   const forgive = (exprs: readonly Expr[]) => forgiveUndershoot(graph, exprs);
   const written = states.map(({ rate }) => rate);
   const conditions = events.map(({ trigger }) => (trigger.kind === 'condition' ? trigger.condition : graph.zero));
-  const smooth = switches.smooth([...written, ...conditions]);
+  const smooth = switches.smooth([...written, ...conditions, ...maxima.map(({ value }) => value)]);
   const rates = fallBackWhereUndefined(graph, forgive(smooth.slice(0, states.length)), forgive(written));
   const latchValues = forgive(switches.latches.map(({ value }) => value));
   return {
@@ -91,5 +98,9 @@ export function buildSystem(model: FlatModel, active: readonly FlatEvent[], obse
       return mapEvent({ ...event, trigger: latched }, (exprs) => forgive(switches.reuse(exprs)));
     }),
     outputs: forgive(outputs),
+    maxima: maxima.map((maximum, i) => ({
+      ...maximum,
+      value: forgive([smooth[states.length + events.length + i]])[0],
+    })),
   };
 }

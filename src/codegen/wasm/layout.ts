@@ -43,8 +43,8 @@ export class Layout {
 
   /** Inside a step only the outputs are read, unless a root may end the step there. */
   private listShownStates(): void {
-    const { graph, states, outputs, roots } = this.system;
-    const read = graph.reachable(outputs).map((expr) => graph.nodes[expr]);
+    const { graph, states, outputs, roots, maxima = [] } = this.system;
+    const read = graph.reachable([...outputs, ...maxima.map(({ value }) => value)]).map((expr) => graph.nodes[expr]);
     const shown =
       roots.length > 0 ? [...states.keys()] : read.flatMap(({ op, value }) => (op === 'state' ? [value] : []));
     const first = this.image.allocate(Math.ceil(shown.length / 4));

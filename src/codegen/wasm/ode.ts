@@ -14,6 +14,7 @@ import { Hoister } from './hoisting.js';
 import type { MemoryImage } from './image.js';
 import { Layout, stateField } from './layout.js';
 import { Linker } from './linker.js';
+import { maximumStores } from './maxima.js';
 import { rosenbrockStores } from './rosenbrock.js';
 
 /** Plain data, so that it can be sent to workers. */
@@ -140,7 +141,8 @@ export function generateOde(system: System): { bytes: Uint8Array<ArrayBuffer>; p
   );
   const outputStores = system.outputs.map((value, i) => ({ address: layout.outputs + 16 * i, value }));
   define('observe', hot(outputStores, !decidesOnPowers(graph, system.outputs)));
-  define('watch', hot(system.roots.map((value, i) => ({ address: layout.roots + i * abi.ROOT_SIZE, value }))));
+  const rootStores = system.roots.map((value, i) => ({ address: layout.roots + i * abi.ROOT_SIZE, value }));
+  define('watch', hot([...rootStores, ...maximumStores(system, layout)]));
   define('settle', cold(settle));
   defineByEvent(
     'capture',
