@@ -61,7 +61,16 @@ function drawByRejection(): f64 {
 export function draw(): f64 {
   if (family === families.FIXED) return first;
   if (family === families.GAMMA || family === families.BETA || family === families.POISSON) return drawByRejection();
-  const u = uniform();
+  return fromUniform(uniform());
+}
+
+/** For a family with a quantile function: its value at `level`. */
+export function closedFormQuantile(level: f64): f64 {
+  const isMirrored = second < 0 && (family === families.NORMAL || family === families.LOG_NORMAL);
+  return fromUniform(isMirrored ? 1 - level : level);
+}
+
+function fromUniform(u: f64): f64 {
   let x = offset + width * u;
   if (family === families.NORMAL) x = first + second * normalQuantile(x);
   else if (family === families.LOG_NORMAL) x = Math.exp(first + second * normalQuantile(x));

@@ -87,6 +87,9 @@ const NUMBER = /[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?\b)/iy;
 
 const fixed = (value: number): Distribution => ({ family: families.FIXED, a: value, b: 0, low: value, high: value });
 
+export const isDiscrete = ({ family }: Distribution): boolean =>
+  [...FAMILIES.values()].some(({ code, isDiscrete }) => isDiscrete && code === family);
+
 function readNumbers(scanner: Scanner): number[] {
   const numbers: number[] = [];
   do numbers.push(tryNumber(scanner.match(NUMBER)?.[0] ?? '') ?? scanner.failExpecting('a number'));
@@ -101,8 +104,7 @@ function readTruncated(scanner: Scanner, place: Place): Distribution {
   const bounds = readNumbers(scanner);
   if (bounds.length !== 2) throw new InputError('write Truncated(D, lo, hi)', place);
   const [low, high] = [Math.max(bounds[0], inner.low), Math.min(bounds[1], inner.high)];
-  const isDiscrete = [...FAMILIES.values()].some(({ code, isDiscrete }) => isDiscrete && code === inner.family);
-  const isEmpty = isDiscrete ? Math.ceil(low) > high : low > high || (low === high && inner.low < inner.high);
+  const isEmpty = isDiscrete(inner) ? Math.ceil(low) > high : low > high || (low === high && inner.low < inner.high);
   if (isEmpty) throw new InputError(`the distribution has no values from ${bounds[0]} to ${bounds[1]}`, place);
   return { ...inner, low, high };
 }

@@ -1,0 +1,71 @@
+// Simulated proposals, as columns.
+import { concatenate } from '../../backends/wasm/ensemble.js';
+
+export interface Trials {
+  count: number;
+  /** Each one's number among its generation's proposals, ascending. */
+  indices: Float64Array;
+  models: Int32Array;
+  /** Rows as wide as the widest model's. */
+  parameters: Float64Array;
+  statistics: Float64Array;
+  distances: Float64Array;
+  /** The log of the acceptor's weight: usually 0, and −∞ if rejected. */
+  verdicts: Float64Array;
+}
+
+/** The chosen rows of a table of `count` rows, cut to their first `kept` columns. */
+export function takeRows(table: Float64Array, count: number, rows: ArrayLike<number>, kept?: number): Float64Array {
+  const width = count === 0 ? 0 : table.length / count;
+  const columns = kept ?? width;
+  const taken = new Float64Array(rows.length * columns);
+  for (let i = 0, at = 0; i < rows.length; i++) {
+    for (let k = 0, from = rows[i] * width; k < columns; k++) taken[at++] = table[from + k];
+  }
+  return taken;
+}
+
+export function where(count: number, test: (i: number) => boolean): number[] {
+  const found: number[] = [];
+  for (let i = 0; i < count; i++) if (test(i)) found.push(i);
+  return found;
+}
+
+export function takeTrials(trials: Trials, rows: readonly number[]): Trials {
+  const take = (table: Float64Array) => takeRows(table, trials.count, rows);
+  const models = new Int32Array(rows.length);
+  for (let i = 0; i < rows.length; i++) models[i] = trials.models[rows[i]];
+  return {
+    count: rows.length,
+    indices: take(trials.indices),
+    models,
+    parameters: take(trials.parameters),
+    statistics: take(trials.statistics),
+    distances: take(trials.distances),
+    verdicts: take(trials.verdicts),
+  };
+}
+
+export function filterTrials(trials: Trials, test: (i: number) => boolean): Trials {
+  const rows = where(trials.count, test);
+  return rows.length === trials.count ? trials : takeTrials(trials, rows);
+}
+
+export function joinTrials(parts: readonly Trials[]): Trials {
+  const join = (key: Exclude<keyof Trials, 'count' | 'models'>) => concatenate(parts.map((part) => part[key]));
+  const indices = join('indices');
+  const models = new Int32Array(indices.length);
+  parts.reduce((offset, part) => {
+    models.set(part.models, offset);
+    return offset + part.count;
+  }, 0);
+  return {
+    count: indices.length,
+    indices,
+    models,
+    parameters: join('parameters'),
+    statistics: join('statistics'),
+    distances: join('distances'),
+    verdicts: join('verdicts'),
+  };
+}
