@@ -5,6 +5,7 @@ export { InputError, type Place, type Problem, RunError } from './errors.js';
 export type { FileReader, Files } from './files/reader.js';
 export type { ScenarioOptions } from './formats/definition.js';
 export type { TableSource } from './formats/tables/table.js';
+export * from './inference/abc/index.js';
 export * from './inference/fit/index.js';
 export * from './inference/population/api.js';
 export type { Batch, Patient } from './simulate/batch.js';

@@ -1,5 +1,6 @@
 // The entry point for Node.
 import './node/host.js';
+import './node/abc-host.js';
 import './node/cluster/index.js';
 
 export * from './api.js';

@@ -2,6 +2,7 @@
 import type { JobDefinition } from './backends/job.js';
 
 export const JOBS: Record<string, () => Promise<JobDefinition<never, never, unknown, unknown>>> = {
+  abc: async () => (await import('./inference/abc/job.js')).abcJob,
   ensemble: async () => (await import('./backends/wasm/ensemble.js')).ensembleJob,
   fit: async () => (await import('./inference/fit/job.js')).fitJob,
 };
