@@ -31,13 +31,13 @@ export function peakError(values, reference, timeCount, outputCount) {
 
 /**
  * Tries each way of choosing atol, and keeps the fastest that is accurate enough.
- * `run(rtol, shape)` gives `{ cost, values }`, or undefined if the solver fails. The cost is seconds or steps.
+ * `run(rtol, shape, bestCost)` gives `{ cost, values }`, or undefined if the solver fails. The cost is seconds or steps.
  */
 export async function loosestSetting(shapes, run, errorOf) {
   let best;
   for (const shape of shapes) {
     for (let i = 0, failures = 0; i < RTOLS.length && failures < 4; i++) {
-      const result = await run(RTOLS[i], shape);
+      const result = await run(RTOLS[i], shape, best?.cost);
       if (!result) failures++;
       if (result && best && result.cost > 2 * best.cost) break;
       const error = result ? errorOf(result.values) : NaN;

@@ -107,7 +107,10 @@ struct Cvode {
     CVodeSVtolerances(memory, rtol, N_VMake_Serial(STATES, atols.data(), context));
     CVodeSetMaxNumSteps(memory, MAX_STEPS);
     SUNMatrix matrix = SUNSparseMatrix(STATES, STATES, ENTRIES, CSC_MAT, context);
-    CVodeSetLinearSolver(memory, SUNLinSol_KLU(vector, matrix, context), matrix);
+    SUNLinearSolver klu = SUNLinSol_KLU(vector, matrix, context);
+    // SUNDIALS orders by COLAMD, which fills the factors of a network with hubs. AMD is KLU's own default.
+    SUNLinSol_KLUSetOrdering(klu, 0);
+    CVodeSetLinearSolver(memory, klu, matrix);
     CVodeSetJacFn(memory, jac);
   }
   void restart(double t, State &y, double stop) {

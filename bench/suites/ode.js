@@ -79,7 +79,7 @@ export async function measureWorkload(workload, { checked = CHECKED, peers = PEE
   const standard = await check({});
   // Too loose a tolerance can send a solver astray for minutes. A run this far over an accurate one's cost has failed.
   const maxSteps = 1000 + Math.ceil((10 * standard.cost) / checked);
-  const timeout = Math.ceil(2000 + 3000 * (exact.cost ?? 0));
+  const timeoutFor = (bestSeconds) => Math.ceil(500 + 1000 * (bestSeconds ? 4 * bestSeconds : Math.max(exact.cost, 5)));
   const best = await loosestSetting([{}, ...PLAIN_SHAPES], (rtol, shape) => check({ rtol, shape }, maxSteps), errorOf);
   const { method } = (await check(best)).result;
   const warm = await ours(10 * checked, best, { keepPaths: true });
@@ -97,7 +97,11 @@ export async function measureWorkload(workload, { checked = CHECKED, peers = PEE
   };
   for (const [peer, label] of Object.entries(native ? peers : {})) {
     const setting = await remembered(settingsFile(peer), () =>
-      loosestSetting(PEER_SHAPES, (rtol, shape) => native(peer, checked, { rtol, shape, timeout }), errorOf),
+      loosestSetting(
+        PEER_SHAPES,
+        (rtol, shape, cost) => native(peer, checked, { rtol, shape, timeout: timeoutFor(cost) }),
+        errorOf,
+      ),
     );
     if (!setting) continue;
     const count = Math.min(most, Math.ceil((SECONDS_PER_TIMING * checked) / setting.cost));
