@@ -63,5 +63,13 @@ export function decode(bytes: Uint8Array, file: string): Decoded {
   return { ...decoded, text: text.replace(/\r\r\n|\r\n?/g, '\n') };
 }
 
-/** For models. Their ids and numbers are ASCII in every code page, so a wrong guess can only garble a title. */
-export const decodeText = (bytes: Uint8Array, file: string): string => decode(bytes, file).text;
+/**
+ * For models. Their ids and numbers are ASCII in every code page, so a wrong guess can only garble a title.
+ * A Markdown fence around the whole text is blanked, which keeps the line numbers.
+ */
+export function decodeText(bytes: Uint8Array, file: string): string {
+  const { text } = decode(bytes, file);
+  const trimmed = text.trim();
+  if (!trimmed.startsWith('```') || !trimmed.endsWith('\n```')) return text;
+  return text.slice(0, text.lastIndexOf('```')).replace(/```.*/, '');
+}

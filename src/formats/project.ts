@@ -39,7 +39,8 @@ const moduleAt = (path: string): ModuleRequest => ({ path, type: typeOfFile(path
 
 async function entryOfPlatform(reader: FileReader, file: string, bytes: Uint8Array): Promise<ModuleRequest> {
   const platform = await parsePlatform(decodeText(bytes, file), file);
-  if (platform.kind === 'list') return moduleAt(file);
+  if (platform.kind === 'list' || (platform.kind === 'null' && !/(^|\/)platform\.\w+$/.test(file)))
+    return moduleAt(file);
   const settings = platform.kind === 'null' ? new Map() : asDictionary(platform);
   const options = optional(settings, 'importModule', asDictionary) ?? new Map();
   const source = optional(options, 'source', asText);

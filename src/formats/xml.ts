@@ -24,6 +24,7 @@ export const MAX_XML_DEPTH = 4 * LIMITS.nesting;
 
 /** Whatever is inside an element named in `opaque` is checked for balance and then dropped. */
 export function parseXml(text: string, file: string, opaque: readonly string[] = []): XmlElement {
+  if (!/\S/.test(text)) throw new InputError('the file is empty', { file });
   const positions = new Scanner(text, { file });
   const parser = new SaxesParser();
   const open: XmlElement[] = [];

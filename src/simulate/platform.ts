@@ -120,13 +120,17 @@ function buildPlatform(
   diagnostics: Diagnostics,
 ): Platform | undefined {
   const later = new Diagnostics();
-  const platform = later.attempt(() => {
+  let platform: Platform | undefined;
+  let problems = later.errors;
+  try {
     const built = models.map((definition) => new Model(flatten(definition, later)));
-    return new Platform(built, [...diagnostics.warnings, ...later.warnings].map(describeProblem)).addScenarios(
-      scenarios,
-    );
-  });
-  for (const { message, place } of later.errors) {
+    platform = new Platform(built, [...diagnostics.warnings, ...later.warnings].map(describeProblem));
+    platform.addScenarios(scenarios);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    problems = [...problems, ...error.problems];
+  }
+  for (const { message, place } of problems) {
     const subject = ABOUT_AN_ID.exec(message)?.slice(1).find(Boolean);
     if (!subject || !damagedIds.has(subject)) diagnostics.error(message, place);
   }

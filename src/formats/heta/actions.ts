@@ -22,14 +22,13 @@ interface Namespace {
   components: Map<string, Component>;
 }
 
-const capitalize = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
 const spaceOf = (statement: Statement): string => optional(statement.properties, 'space', asId) ?? DEFAULT_NAMESPACE;
 
 function asClass(value: Value): ComponentClass {
-  const name = capitalize(asId(value));
-  if (!(CLASSES as readonly string[]).includes(name))
-    throw new InputError(unknownName('class', name, CLASSES), value.place);
-  return name as ComponentClass;
+  const name = asId(value);
+  const known = CLASSES.find((candidate) => candidate.toLowerCase() === name.toLowerCase());
+  if (!known) throw new InputError(unknownName('class', name, CLASSES), value.place);
+  return known;
 }
 
 /** Older files declare units and exports as classes; neither bears on a simulation. */

@@ -85,6 +85,9 @@ const TYPE_BY_EXTENSION = new Map(
 /** The type of a module whose type is not given. */
 export const typeOfFile = (path: string): string => TYPE_BY_EXTENSION.get(extensionOf(path)) ?? 'heta';
 
+/** What an include counts for against the limit on statements, since it costs far more than one. */
+const STATEMENTS_PER_INCLUDE = 50;
+
 function readInclude(statement: Statement, from: string): ModuleRequest {
   const source = required(statement, 'source', asText);
   if (/^[a-z][a-z\d+.-]+:\/\//i.test(source)) {
@@ -139,7 +142,7 @@ export async function loadModules(
       const action = statement.properties.get('action');
       if (action?.kind !== 'text' || action.text !== 'include') builder.run(statement);
       else {
-        builder.countWork(10, statement.place);
+        builder.countWork(STATEMENTS_PER_INCLUDE, statement.place);
         await include(readInclude(statement, request.path), trail, statement.properties.get('space'));
       }
     }

@@ -49,7 +49,7 @@ export function likelySeparators(text: string): string[] {
     .replace(/"[^"]*"/g, '')
     .split('\n', 30);
   // A header holds no lists and no decimal commas, so lines without numbers say the most.
-  const wordy = lines.filter((line) => !/(^|[,;\t|])\s*-?\d/.test(line));
+  const wordy = lines.filter((line) => !/(^|[,;\t|]) *-?\d/.test(line));
   const score = (separator: string) => Math.max(0, ...wordy.map((line) => line.split(separator).length));
   return SEPARATORS.toSorted((a, b) => score(b) - score(a));
 }

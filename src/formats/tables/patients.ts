@@ -1,6 +1,6 @@
 import { InputError, type Place, quote } from '../../errors.js';
 import { tryNumber } from '../scalars.js';
-import { columnKey, matchingId, type Row, type Table, type TableShape } from './table.js';
+import { columnKey, matchingId, type Table, type TableShape } from './table.js';
 
 export interface PatientTable {
   ids?: string[];
@@ -10,16 +10,13 @@ export interface PatientTable {
   count: number;
 }
 
-const TOTAL = /^(grand )?(totals?|sum|summe|gesamt)( .*)?:?$/i;
-const STATISTIC = /^(mean|average|median|sd|min|max):?$/i;
-
 export function patientsShape(constants: readonly string[]): TableShape {
   const known = new Set(['id', ...constants.map(columnKey)]);
   const isName = (key: string) => /^[a-z_]\w*$/.test(key) && tryNumber(key) === undefined;
   return {
     name: 'patients',
-    isHeader: (keys) =>
-      keys.some((key) => known.has(key.replace(/^parameters\./, ''))) || keys.filter(isName).length > 1,
+    isHeader: (keys) => keys.some((key) => known.has(key.replace(/^parameters\./, ''))),
+    mayBeHeader: (keys) => keys.filter(isName).length > 1,
     needs: "a column for each parameter, named as one of the model's constants",
   };
 }
@@ -46,26 +43,6 @@ function parameterColumns(table: Table, idColumn: number, constants: readonly st
   throw new InputError("no column names one of the model's constants", { file: table.file });
 }
 
-/** The rows without a last one of totals. */
-function* patientRows(table: Table, idColumn: number): Generator<Row> {
-  let last: Row | undefined;
-  let count = 0;
-  for (const row of table.rows()) {
-    if (last) yield last;
-    last = row;
-    count++;
-  }
-  if (!last) return;
-  const column = last.rawText(idColumn) === undefined ? 0 : idColumn;
-  const label = (count > 1 && last.rawText(column)) || '';
-  if (TOTAL.test(label))
-    table.warn(`the last row, ${quote(label)}, is left out as a row of totals`, last.place(column));
-  else {
-    if (STATISTIC.test(label)) table.warn(`the last row, ${quote(label)}, is run as a patient`, last.place(column));
-    yield last;
-  }
-}
-
 export function patientsFromTable(table: Table, constants: readonly string[]): PatientTable {
   const idColumn = table.find('id');
   const parameters = parameterColumns(table, idColumn, constants);
@@ -73,7 +50,7 @@ export function patientsFromTable(table: Table, constants: readonly string[]): P
   const values: number[] = [];
   let count = 0;
   let hasBareRow = false;
-  for (const row of patientRows(table, idColumn)) {
+  for (const row of table.rowsWithoutTotal(idColumn)) {
     count++;
     let isBare = parameters.length > 0;
     for (const { column } of parameters) {

@@ -58,7 +58,9 @@ function readScenario(table: Table, row: Row): ScenarioDefinition {
 export function scenariosFromTable(table: Table): ScenarioDefinition[] {
   refuseMisspeltColumns(table);
   const diagnostics = new Diagnostics();
-  const scenarios = [...table.rows()].flatMap((row) => diagnostics.attempt(() => readScenario(table, row)) ?? []);
+  const scenarios = [...table.rowsWithoutTotal(table.find('id'))].flatMap(
+    (row) => diagnostics.attempt(() => readScenario(table, row)) ?? [],
+  );
   diagnostics.throwIfFailed();
   if (scenarios.length === 0) throw new InputError('the table has no scenarios', { file: table.file });
   return scenarios;

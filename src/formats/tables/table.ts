@@ -2,9 +2,12 @@
 import { describeProblem, InputError, type Place, quote } from '../../errors.js';
 import { type Files, readBytes } from '../../files/reader.js';
 import { readerFor } from '../../host.js';
-import { parseBoolean, parseNumber, splitList, tryNumber } from '../scalars.js';
+import { tryNumber } from '../scalars.js';
 import type { RawRow } from './delimited.js';
+import { Row } from './row.js';
 import { type Grid, gridsOf } from './sources.js';
+
+export type { Row };
 
 /** Rows in memory, each keyed by column name. */
 export type TableRows = readonly Readonly<Record<string, unknown>>[];
@@ -17,6 +20,8 @@ export interface TableShape {
   name: string;
   /** Tells the header from title rows above it. Gets each cell's `columnKey`. */
   isHeader(keys: string[]): boolean;
+  /** A looser test, for when no row passes the first. */
+  mayBeHeader?(keys: string[]): boolean;
   /** Completes "no header row was found; it needs …". */
   needs: string;
 }
@@ -25,6 +30,8 @@ export type WarningListener = (message: string) => void;
 
 /** A fence or a rule of a Markdown table, or a comment. */
 const DECORATION = /^(```|~~~|#(?![\w/!?]+$)|:?-{3,}:?$)/;
+const TOTAL = /^(Grand [Tt]otal|Totals?|TOTALS?|Sum|SUM|Summe|Gesamt):?$/;
+const STATISTIC = /^(Mean|Average|Median|SD|Min|Max):?$/;
 const MAX_TITLE_ROWS = 20;
 const GROUPED_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 
@@ -33,8 +40,9 @@ export const columnKey = (header: string): string =>
   header
     .trim()
     .toLowerCase()
-    .replace(/\s*\[\]$/, '')
-    .replace(/\s*\.\s*/g, '.')
+    .replace(/\s+/g, ' ')
+    .replace(/ ?\[\]$/, '')
+    .replace(/ ?\. ?/g, '.')
     .replace(/[\s-]+/g, '_');
 
 /** The one of `ids` that `written` means: itself, or else the only one that differs from it in letter case alone. */
@@ -54,6 +62,7 @@ export class Table {
   readonly file: string;
   readonly columns: readonly string[];
   private readonly keys: readonly string[];
+  private readonly repeated = new Set<string>();
   private decimalMarks?: Set<string>;
   private doubtsEncoding: boolean;
 
@@ -68,16 +77,20 @@ export class Table {
     this.columns = header.cells;
     this.keys = header.cells.map(columnKey);
     const seen = new Set<string>();
-    header.cells.forEach((name, column) => {
-      if (name !== '' && seen.has(name)) throw new InputError('this column appears twice', this.headerPlace(column));
-      seen.add(name);
-    });
+    for (const name of header.cells) (seen.has(name) ? this.repeated : seen).add(name);
+  }
+
+  /** A repeated name is a fault only in a column that is read. */
+  checkColumn(column: number): void {
+    if (this.repeated.size === 0 || !this.repeated.has(this.columns[column])) return;
+    throw new InputError('this column appears twice', this.headerPlace(column));
   }
 
   /** The column with one of these keys, or -1. */
   find(...keys: string[]): number {
     const found = this.keys.flatMap((key, column) => (keys.includes(key) ? [column] : []));
     if (found.length > 1) {
+      this.checkColumn(found[1]);
       throw new InputError(
         `this column means the same as ${quote(this.columns[found[0]])}`,
         this.headerPlace(found[1]),
@@ -111,19 +124,41 @@ export class Table {
     }
   }
 
+  /** For tables in which a row stands alone under its id: the rows without a last one of totals. */
+  *rowsWithoutTotal(idColumn: number): Generator<Row> {
+    let last: Row | undefined;
+    let count = 0;
+    for (const row of this.rows()) {
+      if (last) yield last;
+      last = row;
+      count++;
+    }
+    if (!last) return;
+    const column = last.rawText(idColumn) === undefined ? 0 : idColumn;
+    const label = (count > 1 && this.header.line > 0 && last.rawText(column)) || '';
+    const which = `the last row, ${quote(label)},`;
+    if (STATISTIC.test(label)) this.warn(`${which} is read like the others`, last.place(column));
+    if (TOTAL.test(label)) this.warn(`${which} is left out as a row of totals`, last.place(column));
+    else yield last;
+  }
+
   /** Warns, once, that text which matters may have been decoded wrongly. */
-  checkEncoding(text: string, place: () => Place): void {
-    if (!this.doubtsEncoding || !/\P{ASCII}/u.test(text)) return;
+  checkEncoding(text: string, place: Place): void {
+    if (!this.doubtsEncoding) return;
     this.doubtsEncoding = false;
     const guess = `so the encoding was guessed, and gave ${quote(text)}`;
-    this.warn(`the file is not valid UTF-8, ${guess}; if that is wrong, save the file as UTF-8`, place());
+    this.warn(`the file is not valid UTF-8, ${guess}; if that is wrong, save the file as UTF-8`, place);
   }
 
   /** A number with a decimal point or comma. `1,234` could be either, so the rest of the table must settle it. */
   toNumber(text: string, place: () => Place): number {
     const trimmed = text.trim();
     const hasComma = trimmed.includes(',');
-    const value = tryNumber(hasComma ? trimmed.replace(',', '.') : trimmed) ?? parseNumber(text, place());
+    const value = tryNumber(hasComma ? trimmed.replace(',', '.') : trimmed);
+    if (value === undefined) {
+      const advice = /^[+-]?\d{1,3}[\s,.']\d{3}\b/.test(trimmed) ? '; write numbers without thousands separators' : '';
+      throw new InputError(`expected a number but found ${quote(text)}${advice}`, place());
+    }
     if (!GROUPED_THOUSANDS.test(trimmed)) return value;
     const marks = this.findDecimalMarks();
     const plain = hasComma
@@ -152,52 +187,6 @@ export class Table {
   }
 }
 
-/** Every reader gives undefined for an empty cell or a missing column (-1). */
-export class Row {
-  constructor(
-    private readonly table: Table,
-    private readonly raw: RawRow,
-  ) {}
-
-  place(column: number): Place {
-    return { file: this.table.file, line: this.raw.line, column: this.table.columns[column] };
-  }
-
-  text(column: number): string | undefined {
-    const text = this.rawText(column);
-    if (text !== undefined) this.table.checkEncoding(text, () => this.place(column));
-    return text;
-  }
-
-  /** For text whose exact letters do not matter. */
-  rawText(column: number): string | undefined {
-    return this.raw.cells[column] || undefined;
-  }
-
-  number(column: number, text = this.rawText(column)): number | undefined {
-    if (text === undefined) return undefined;
-    return this.raw.isNumber?.[column] && text === this.raw.cells[column]
-      ? Number(text)
-      : this.table.toNumber(text, () => this.place(column));
-  }
-
-  boolean(column: number): boolean | undefined {
-    const text = this.text(column);
-    return text === undefined ? undefined : parseBoolean(text, this.place(column));
-  }
-
-  list(column: number): string[] | undefined {
-    const text = this.text(column);
-    return text === undefined ? undefined : splitList(text, ';');
-  }
-
-  /** `value`, which was read from `column` and must not be empty. */
-  require<T>(column: number, value: T | undefined): T {
-    if (value === undefined) throw new InputError('this cell must not be empty', this.place(column));
-    return value;
-  }
-}
-
 export function findHeader(rows: Iterable<RawRow>, isHeader: TableShape['isHeader']): RawRow | undefined {
   let skipped = 0;
   for (const row of rows) {
@@ -213,7 +202,8 @@ function gridFromRows(rows: TableRows, shape: TableShape): { grid: Grid; header:
     throw new InputError('expected a path, or a list of objects keyed by column name', { file });
   }
   const cells = [...new Set(rows.flatMap(Object.keys))];
-  if (!shape.isHeader(cells.map(columnKey))) throw new InputError(`it needs ${shape.needs}`, { file });
+  const keys = cells.map(columnKey);
+  if (!shape.isHeader(keys) && !shape.mayBeHeader?.(keys)) throw new InputError(`it needs ${shape.needs}`, { file });
   const toText = (value: unknown) => (Array.isArray(value) ? value.join(';') : String(value ?? '').trim());
   function* rawRows(): Generator<RawRow> {
     for (const [i, row] of rows.entries()) {
@@ -238,9 +228,13 @@ export async function readTable(
   }
   const [, path = source, sheet] = /^(.+\.xls[xm])#([^/\\]+)$/i.exec(source) ?? [];
   const bytes = await readBytes(readerFor(files), path);
+  let fallback: Table | undefined;
   for await (const grid of gridsOf(bytes, path, sheet === undefined ? undefined : { sheet })) {
     const header = findHeader(grid.rows(), shape.isHeader);
     if (header) return new Table(grid, header, warn);
+    const possible = shape.mayBeHeader && findHeader(grid.rows(), shape.mayBeHeader);
+    if (possible) fallback ??= new Table(grid, possible, warn);
   }
+  if (fallback) return fallback;
   throw new InputError(`no header row was found; a ${shape.name} table needs ${shape.needs}`, { file: source });
 }
