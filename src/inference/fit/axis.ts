@@ -40,6 +40,11 @@ export const typicalSize = ({ nominal, lower, upper }: Axis): number => Math.abs
 export const lengthAt = (axis: Axis, x: number): number =>
   axis.scale === 'lin' ? Math.max(Math.abs(x), 0.01 * typicalSize(axis)) : 1;
 
+export function boundAt(axis: Axis, x: number): 'lower' | 'upper' | undefined {
+  const isAt = (bound: number) => Math.abs(x - toCoordinate(axis, bound)) <= 1e-6 * lengthAt(axis, x);
+  return isAt(axis.lower) ? 'lower' : isAt(axis.upper) ? 'upper' : undefined;
+}
+
 export const clamp = (x: number, low: number, high: number): number => Math.min(high, Math.max(low, x));
 
 export const valuesAt = (axes: readonly Axis[], x: ArrayLike<number>): Record<string, number> =>

@@ -1,6 +1,6 @@
 // What is known of each parameter after a fit.
 import type { Scale } from '../../formats/tables/parameters.js';
-import { type Axis, clamp, lengthAt, stretchAt, toCoordinate, toValue } from './axis.js';
+import { type Axis, boundAt, clamp, stretchAt, toCoordinate, toValue } from './axis.js';
 import type { ProfilePoint, Walk } from './profile.js';
 
 export interface ParameterEstimate {
@@ -29,7 +29,6 @@ export function waldEstimate(axis: Axis, x: number, error: number, critical: num
   const value = toValue(axis, x);
   const [least, most] = [toCoordinate(axis, lower), toCoordinate(axis, upper)];
   const end = (side: number) => toValue(axis, clamp(x + side * critical * error, least, most));
-  const isAt = (bound: number) => Math.abs(x - bound) <= 1e-6 * lengthAt(axis, x);
   const size = scale === 'lin' ? Math.max(Math.abs(x), Math.abs(axis.nominal)) || 1 : 1;
   return {
     value,
@@ -39,7 +38,7 @@ export function waldEstimate(axis: Axis, x: number, error: number, critical: num
     standardError: error === Infinity ? error : error * stretchAt(axis, value),
     interval: [end(-1), end(1)],
     intervalMethod: 'wald',
-    atBound: isAt(least) ? 'lower' : isAt(most) ? 'upper' : undefined,
+    atBound: boundAt(axis, x),
     identifiable: !(error > LARGEST_ERROR * size),
   };
 }

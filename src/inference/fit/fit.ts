@@ -41,10 +41,10 @@ async function interruptionOf(running: Promise<void>, signal?: AbortSignal): Pro
   }
 }
 
-function describeParameters({ problem, best, covariance, walks }: Fitting, level: number) {
+function describeParameters({ problem, best, uncertainty, walks }: Fitting, level: number) {
   const { axes, offset } = problem;
   const byName = <T>(of: (j: number) => T) => Object.fromEntries(axes.map(({ name }, j) => [name, of(j)]));
-  const covarianceAt = (j: number, k: number) => covariance?.[j * axes.length + k] ?? NaN;
+  const covarianceAt = (j: number, k: number) => uncertainty?.covariance[j * axes.length + k] ?? NaN;
   const errors = axes.map((_, j) => Math.sqrt(covarianceAt(j, j)));
   const estimates = axes.map((axis, j): ParameterEstimate => {
     const own = walks.filter((walk) => walk.axis === j);
@@ -54,6 +54,7 @@ function describeParameters({ problem, best, covariance, walks }: Fitting, level
     estimates: byName((j) => estimates[j]),
     intervals: byName((j) => estimates[j].interval),
     standardErrors: byName((j) => estimates[j].standardError),
+    information: uncertainty?.information,
     correlations: byName((j) => byName((k) => (j === k ? 1 : covarianceAt(j, k) / (errors[j] * errors[k])))),
   };
 }

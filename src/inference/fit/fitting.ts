@@ -10,7 +10,7 @@ import { type Inputs, type Problem, precise, prepareProblem } from './problem.js
 import { type ProfilePoint, runWalks, type Walk } from './profile.js';
 import { type Algorithm, hasConverged, newSearch, type Search, type Stopping } from './search.js';
 import { Session, type SessionOptions } from './session.js';
-import { covarianceOf, criticalZ } from './uncertainty.js';
+import { criticalZ, type Uncertainty, uncertaintyAt } from './uncertainty.js';
 
 /** How small a gain, in the likelihood's unit, ends each kind of search. */
 const PRECISION = { search: 1e-5, simplex: 1e-8, settle: 1e-9, profile: 1e-6 };
@@ -25,7 +25,7 @@ export class Fitting {
   readonly sequels: Search[] = [];
   /** How much lower the trust-region method gets from where the chosen method stopped. */
   shortfall = 0;
-  covariance?: Float64Array;
+  uncertainty?: Uncertainty;
   walks: Walk[] = [];
   /** The starts' problem, until there is one tuned at the best point. */
   problem: Problem;
@@ -82,7 +82,7 @@ export class Fitting {
       for (let restarts = 0; ; restarts++) {
         const better = await this.measure(session, profiled);
         if (!better || restarts === MAX_RESTARTS || this.shortfall > 0 || !hasConverged(this.best.status)) break;
-        [this.covariance, this.walks] = [undefined, []];
+        [this.uncertainty, this.walks] = [undefined, []];
         await this.continueWith(session, 'trust-region', better.x, stoppingFor({}, axes.length, PRECISION.settle));
       }
     });
@@ -140,9 +140,8 @@ export class Fitting {
     const n = likelihood.axes.length;
     const tally = { evaluations: 0, work: 0 };
     const [optimum] = await session.solve(likelihood.points([this.best.x], tally));
-    const { curvature } = await session.solve(likelihood.slope(optimum, likelihood.box, tally));
-    const covariance = covarianceOf(curvature, n);
-    this.covariance = covariance;
+    this.uncertainty = await session.solve(uncertaintyAt(likelihood, optimum));
+    const { covariance } = this.uncertainty;
     this.walks = profiled.flatMap((axis) =>
       ([-1, 1] as const).map((direction) => ({
         axis,

@@ -12,6 +12,8 @@ const SAME_OPTIMUM = 0.01;
 const ROUNDS = [8, 16, 32, 64, 128];
 /** And it does this much solver work, which is some seconds. Time would make the result depend on the machine. */
 const WORK_BUDGET = 2e8;
+/** It stops sooner once this many have reached the best optimum. */
+const AMPLE_AGREEMENT = 24;
 /** Half of its starts lie within this factor of the nominal values. */
 const NEAR = 30;
 
@@ -35,6 +37,7 @@ function hasSeenAll(searches: readonly Search[], likelihood: Likelihood): boolea
     .sort();
   const optima = values.filter((value, i) => i === 0 || !isSameOptimum(likelihood, value, values[i - 1])).length;
   const n = values.length;
+  if (n >= AMPLE_AGREEMENT && isSameOptimum(likelihood, values[AMPLE_AGREEMENT - 1], values[0])) return true;
   return n > optima + 2 && (optima * (n - 1)) / (n - optima - 2) <= optima + 0.5;
 }
 

@@ -36,6 +36,8 @@ export interface FitSummary {
   parameters: Record<string, number>;
   intervals: Record<string, [number, number]>;
   standardErrors: Record<string, number>;
+  /** Where the standard errors come from; undefined if the fit was cut short before them. */
+  information?: 'observed' | 'expected';
   correlations: Record<string, Record<string, number>>;
   estimates: Record<string, ParameterEstimate>;
   /** The confidence of the intervals. */
