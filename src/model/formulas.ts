@@ -11,7 +11,7 @@ import type { Expr, Graph } from './graph.js';
 export type Scope = ReadonlyMap<string, Expr>;
 
 const CHAIN_OPERATIONS = { '+': 'add', '-': 'sub', '*': 'mul', '/': 'div' } as const;
-const MAX_DEPTH = 8 * LIMITS.nesting;
+const MAX_DEPTH = 5 * LIMITS.nesting;
 
 export class FormulaCompiler {
   readonly draws: FlatDraw[] = [];
@@ -34,7 +34,9 @@ export class FormulaCompiler {
     if (node.kind === 'name') return scope.get(node.name) ?? this.namedNumber(node.name, node.place, scope);
     if (node.kind === 'call') {
       if (depth > MAX_DEPTH) throw new InputError('formulas and functions are nested too deeply', node.place);
-      const args = node.args.map((arg) => graph.asNumber(this.compile(arg, scope, depth + 1)));
+      // A loop takes one stack frame for each level, where map would take three.
+      const args: Expr[] = [];
+      for (const arg of node.args) args.push(graph.asNumber(this.compile(arg, scope, depth + 1)));
       const defined = node.isBuiltin ? undefined : this.functions.get(node.name);
       if (defined) return this.callDefined(node.name, defined, args, node.place, depth);
       return this.callBuiltin(node.name, args, node.place);

@@ -25,10 +25,11 @@ function lambdaOf(element: XmlElement): XmlElement | undefined {
   return inner;
 }
 
-const calledIn = ({ name, children }: XmlElement): string[] => [
-  ...(name === 'apply' && children[0]?.name === 'ci' ? [children[0].text.trim()] : []),
-  ...children.flatMap(calledIn),
-];
+function calledIn({ name, children }: XmlElement, found: string[] = []): string[] {
+  if (name === 'apply' && children[0]?.name === 'ci') found.push(children[0].text.trim());
+  for (const child of children) calledIn(child, found);
+  return found;
+}
 
 export class Functions {
   private readonly elements: Map<string, XmlElement>;
