@@ -156,6 +156,14 @@ describe('tables', () => {
     expect(await inputErrorOf(() => mismatch([1], { ...visits, skipNan: true }))).toMatch(/unknown field "skipNan"/);
   });
 
+  test('a misspelt scenario is warned of, and the group 1 may be written 1.0', () => {
+    const population = 'id,scenario,g\n1,s,1.0\n2,s,0\n3,S,0\n';
+    const folder = scratch({ 'p.csv': population, 'm.csv': `${HEADER}\nc,s,g,category,10,,,0;1,0.5;0.5,,,,` });
+    const { stdout, stderr } = cli(['vpop', 'loss', '--population', 'p.csv', '--metrics', 'm.csv', '--json'], folder);
+    expect(JSON.parse(stdout).objective).toBe(0);
+    expect(stderr).toMatch(/row 4, column "scenario": no metric names "S"/);
+  });
+
   test('vpop loss', () => {
     const folder = scratch({ 'p.csv': POPULATION, 'm.csv': `${HEADER}\n${GOOD}` });
     const args = ['vpop', 'loss', '--population', 'p.csv', '--metrics', 'm.csv', '--metrics', 'm.csv'];

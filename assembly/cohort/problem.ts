@@ -7,6 +7,9 @@ import { allocate } from '../memory/heap';
 /** For each patient that a metric lacks. Far above any real loss. */
 const SHORTFALL_PENALTY = 1e100;
 
+const PRESELECTED: u8 = 1;
+const RULED_OUT: u8 = 2;
+
 export let patients = 0;
 export let cohortSize = 0;
 export let width = 0;
@@ -15,7 +18,7 @@ let entryRows: usize = 0;
 let entryAmounts: usize = 0;
 let targets: usize = 0;
 let counters: usize = 0;
-let preselected: usize = 0;
+let marks: usize = 0;
 /** A byte for each patient. */
 export let best: usize = 0;
 let lowest: f64 = Infinity;
@@ -76,7 +79,16 @@ export function counterOf(row: i32): i32 {
 
 // @inline
 export function isPreselected(patient: i32): bool {
-  return load<u8>(preselected + patient) !== 0;
+  return load<u8>(marks + patient) === PRESELECTED;
+}
+
+// @inline
+export function isRuledOut(patient: i32): bool {
+  return load<u8>(marks + patient) === RULED_OUT;
+}
+
+export function ruleOut(patient: i32): void {
+  store<u8>(marks + patient, RULED_OUT);
 }
 
 /** Returns the address of `best`. */
@@ -99,7 +111,7 @@ export function defineProblem(
   entryAmounts = amountsAddress;
   targets = targetsAddress;
   counters = countersAddress;
-  preselected = preselectedAddress;
+  marks = preselectedAddress;
   prices = allocate(16 * rows);
   trialSums = allocate(8 * rows);
   best = allocate(candidates);

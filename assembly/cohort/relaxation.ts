@@ -13,6 +13,7 @@ import {
   cohortSize,
   counterOf,
   isPreselected,
+  isRuledOut,
   lossOf,
   patients,
   rowCount,
@@ -24,14 +25,14 @@ import {
 
 /** Past this many temperatures from zero, a cost gives a share of 0 or 1 to rounding error. */
 const SATURATED = 36.0;
-/** A share that moves less than this with its cost is left out of the Hessian. */
-const LEAST_SLOPE = 1e-7;
 const MAX_HALVINGS = 60;
 
 export let costs: usize = 0;
 let shares: usize = 0;
 let dual: usize = 0;
 let trial: usize = 0;
+/** Where the stage before the present one ended. */
+let earlier: usize = 0;
 let rowCosts: usize = 0;
 let sums: usize = 0;
 let gradient: usize = 0;
@@ -50,6 +51,7 @@ export function startRelaxation(sharesAddress: usize, costsAddress: usize, logOd
   costs = costsAddress;
   dual = allocate(8 * rowCount);
   trial = allocate(8 * rowCount);
+  earlier = allocate(8 * rowCount);
   rowCosts = allocate(8 * rowCount);
   sums = allocate(8 * rowCount);
   gradient = allocate(8 * rowCount);
@@ -76,7 +78,7 @@ function evaluate(y: usize, temperature: f64): void {
   let size: f64 = 0;
   let entropy: f64 = 0;
   for (let patient = 0; patient < patients; patient++) {
-    let cost: f64 = 0;
+    let cost: f64 = isRuledOut(patient) ? Infinity : 0;
     for (let entry = patient * width, end = entry + width; entry < end; entry++) {
       cost += amountOf(entry) * at(rowCosts, rowOf(entry));
     }
@@ -125,7 +127,7 @@ function sumMoments(temperature: f64): void {
   memory.fill(moments, 0, 8 * rowCount * rowCount);
   for (let patient = 0; patient < patients; patient++) {
     const slope = at(shares, patient) * (1 - at(shares, patient));
-    if (slope < LEAST_SLOPE) continue;
+    if (slope === 0) continue;
     const first = patient * width;
     for (let entry = first; entry < first + width; entry++) {
       const line = moments + 8 * rowCount * rowOf(entry);
@@ -199,12 +201,24 @@ function climb(length: f64, temperature: f64): void {
   evaluate(trial, temperature);
 }
 
+/** Cooling by a fixed ratio moves y along nearly a straight line, so its next point is worth a try. */
+function startStage(temperature: f64): void {
+  const ratio = temperature / evaluatedAt;
+  for (let row = 0; row < rowCount; row++) setAt(direction, row, at(dual, row) - at(earlier, row));
+  memory.copy(earlier, dual, 8 * rowCount);
+  evaluate(dual, temperature);
+  if (ratio < 1) {
+    const standing = smoothed;
+    climb(ratio, temperature);
+    if (smoothed > standing) memory.copy(dual, trial, 8 * rowCount);
+    else evaluate(dual, temperature);
+  }
+  sumShares();
+}
+
 /** Returns the rise that the step promised, in temperatures; 0 if no step helps. */
 export function newtonStep(temperature: f64): f64 {
-  if (temperature !== evaluatedAt) {
-    evaluate(dual, temperature);
-    sumShares();
-  }
+  if (temperature !== evaluatedAt) startStage(temperature);
   buildSystem(temperature);
   solveSystem();
   const promised = dot(gradient, direction, rowCount);

@@ -1,5 +1,5 @@
 // Cohort selection, as whole command-line runs.
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -8,8 +8,18 @@ import { printTable, rounded } from '../measure.js';
 import { measureCommand } from './process.js';
 
 const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-const manykin = (args) =>
-  execFileSync(process.execPath, [fromRoot('dist/cli/main.js'), ...args], { encoding: 'utf8', stdio: 'pipe' });
+
+/** A long run is made only once, for its time, its memory and its result. */
+function runOnce(command, args) {
+  const program = ['--import', new URL('../report-memory.js', import.meta.url).href, fromRoot('dist/cli/main.js')];
+  const startedAt = performance.now();
+  const { status, stdout, stderr } = spawnSync(process.execPath, [...program, ...args, '--json'], { encoding: 'utf8' });
+  if (status !== 0) throw new Error(stderr);
+  const seconds = rounded((performance.now() - startedAt) / 1000, 2);
+  const { objective, bound } = JSON.parse(stdout);
+  const result = objective === undefined ? {} : { loss: rounded(objective, 7), bound: rounded(bound, 7) };
+  return { command, seconds, 'peak MB': Math.round(/^kB (\d+)/m.exec(stderr)[1] / 1000), ...result };
+}
 
 function published(name, n, population, tables) {
   const file = (table) => fromRoot(`../shared/data/vpop/${name}/${table}.csv`);
@@ -61,24 +71,21 @@ export async function run() {
       ...['mc', fromRoot('examples/dosing'), '--scenarios', file('scenarios.csv', table), '-n', '1e5', '--seed', '1'],
       ...[...pairs('--vary', spread(0.5, 1.4)), ...pairs('--endpoint', endpoints), '--out', file('candidates.csv')],
     ];
-    const rows = [await measureCommand('mc, 2 endpoints of 100,000 patients in 3 scenarios', simulate, 1)];
-    const large = async (name, vary) => [
-      `1,000 of 100,000, ${name}`,
-      [
-        ...['--population', file('candidates.csv'), '-n', '1000'],
-        ...['--metrics', file(`${name}.csv`, await metricsTable(scenarios, endpoints, vary))],
-      ],
-      1,
-    ];
-    for (const [label, flags, rounds = 3] of [
+    const rows = [runOnce('mc, 2 endpoints of 100,000 patients in 3 scenarios', simulate)];
+    for (const [name, CL] of [
+      ['within', 1.6],
+      ['beyond', 3.5],
+    ]) {
+      const metrics = file(`${name}.csv`, await metricsTable(scenarios, endpoints, spread(0.25, CL)));
+      const flags = ['--population', file('candidates.csv'), '--metrics', metrics, '-n', '1000', '--out', devNull];
+      rows.push(runOnce(`1,000 of 100,000, targets ${name} reach`, ['vpop', 'select', ...flags]));
+    }
+    for (const [label, flags] of [
       ...published('PKPD', 1024, 'vpopdf3000', ['data_mean_sd', 'data_quantile', 'data_quartile']),
       ...published('Braniff2024', 112, 'ppopdf1000', ['metrics_table']),
-      await large('within reach', spread(0.25, 1.6)),
-      await large('out of reach', spread(0.25, 3)),
     ]) {
-      const { objective, bound } = JSON.parse(manykin(['vpop', 'select', ...flags, '--json']));
-      const timing = await measureCommand(label, ['vpop', 'select', ...flags, '--out', devNull], rounds);
-      rows.push({ ...timing, loss: rounded(objective, 7), bound: rounded(bound, 7) });
+      const args = ['vpop', 'select', ...flags, '--out', devNull];
+      rows.push({ ...runOnce(label, args), ...(await measureCommand(label, args, 3)) });
     }
     printTable('Virtual populations, as whole processes', rows);
   } finally {

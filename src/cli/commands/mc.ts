@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { STATUS_ADVICE } from '../../backends/simulator.js';
 import { describeReport } from '../../backends/webgpu/report.js';
-import { InputError, quote, RunError } from '../../errors.js';
+import { quote, RunError } from '../../errors.js';
 import { openTable } from '../../node/output.js';
 import type { Batch } from '../../simulate/batch.js';
 import { DEFAULT_QUANTILES, summaryHeader } from '../../simulate/ensemble.js';
@@ -74,10 +74,8 @@ async function runPaths(path: string, flags: McFlags): Promise<Outcome> {
 }
 
 async function run(path: string, flags: McFlags): Promise<void> {
-  const hasEndpoints = flags.endpoint !== undefined || flags.plausible !== undefined;
-  if (hasEndpoints && flags.shard !== undefined)
-    throw new InputError('a run with endpoints cannot be split by --shard');
   if (flags.shard !== undefined) return (await import('../shard.js')).runShard(path, flags);
+  const hasEndpoints = flags.endpoint !== undefined || flags.plausible !== undefined;
   const runner = hasEndpoints ? (await import('../endpoints.js')).runEndpoints : runPaths;
   const result: Outcome & { plausible?: number } = await runner(path, flags);
   warn(result.warnings);

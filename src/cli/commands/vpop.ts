@@ -10,7 +10,7 @@ import { formatExpression } from '../../inference/population/solver-files.js';
 import { readPopulation } from '../../inference/population/virtual-population.js';
 import { openFile, openTable, type TableWriter } from '../../node/output.js';
 import { list, numberFor } from '../arguments.js';
-import { interruption, printJson, say } from '../terminal.js';
+import { interruption, printJson, say, warn } from '../terminal.js';
 
 interface CommonFlags {
   population: string;
@@ -65,6 +65,7 @@ async function loss(flags: LossFlags): Promise<void> {
   const [result, summaryTable] = [await openResult(flags), await openIfNamed(flags.summary)];
   const summary = await statisticsSummary(flags.population, flags.metrics, { ids, roundCounts });
   const metrics = summary.map(({ statistics: _s, values: _v, curve: _c, ...metric }) => metric);
+  if (metrics.length === 0) warn(['there is no active metric, so the loss is 0']);
   await writeRows(result, LOSS_COLUMNS, metrics);
   await writeSummary(summaryTable, summary);
   for (const table of [result, summaryTable]) await table?.close();

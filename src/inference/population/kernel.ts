@@ -9,6 +9,7 @@ import type { SelectionProblem, Term } from './problem.js';
 export interface CohortKernel extends KernelExports {
   defineProblem(candidates: number, size: number, width: number, rows: number, ...addresses: number[]): number;
   bestLoss(): number;
+  ruleOutOutliers(): void;
   startRelaxation(shares: number, costs: number, logOdds: number): number;
   newtonStep(temperature: number): number;
   dualBound(): number;

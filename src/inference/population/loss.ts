@@ -104,6 +104,7 @@ async function eachActive<Result>(
   const bindings = (await loadBindings(metrics, files)).filter(({ active }) => active);
   const whole = await readPopulation(source, { files });
   const columns: Column[] = (ids === undefined ? whole : whole.subset(ids)).gather(bindings);
+  whole.warnOfStrays(bindings);
   return bindings.map((binding, i) => {
     const values = seenValues(columns[i]);
     checkEnough(binding.rule, values.length, cellOf(binding, 'endpoint'));

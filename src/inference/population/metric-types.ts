@@ -1,5 +1,6 @@
 // The five standard metrics.
 import { quote, unknownName } from '../../errors.js';
+import { tryNumber } from '../../formats/scalars.js';
 import type { MetricRule, MetricType, Statistic } from './metric.js';
 
 type Refuse = (field: string, message: string) => never;
@@ -104,18 +105,21 @@ const category: MetricType<{ groups: string[]; rates: number[] }, string> = {
     if (!rates.every((rate) => rate >= 0 && rate < 1)) refuse('rates', 'each rate must be at least 0 and less than 1');
     const { probabilities, merged } = mergeBins(rates);
     probabilities[probabilities.length - 1] = 1 - sum(probabilities.slice(0, -1));
+    // A spreadsheet may save the group 1 as 1.0.
+    const groupOf = (value: string) =>
+      indexOf.get(value) ?? groups.findIndex((group) => (tryNumber(group) ?? NaN) === tryNumber(value));
     return {
       isText: true,
       probabilities,
-      binOf: (value) => merged[indexOf.get(value) as number],
+      binOf: (value) => merged[groupOf(value)],
       faultOf(value) {
-        const index = indexOf.get(value);
-        if (index === undefined) return unknownName('group', value, groups);
+        const index = groupOf(value);
+        if (index < 0) return unknownName('group', value, groups);
         return rates[index] > 0 ? undefined : `the group ${quote(value)} has a rate of 0`;
       },
       compare: (values) =>
         groups.map((at, i) => {
-          const cohort = values.filter((value) => value === at).length / values.length;
+          const cohort = values.filter((value) => groupOf(value) === i).length / values.length;
           return { statistic: 'rate', at, target: rates[i], cohort };
         }),
     };

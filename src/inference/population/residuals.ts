@@ -52,20 +52,28 @@ export function residualsOf(rule: Rule, roundTo?: number): Residuals | undefined
   };
 }
 
-/** Of values that have been checked, without NaN. */
-export function lossOf(rule: Rule, values: readonly EndpointValue[], roundCounts = false): number {
-  const n = values.length;
-  const residuals = residualsOf(rule, roundCounts ? n : undefined);
-  if (!residuals) {
-    const loss = rule.mismatch?.(values);
-    if (typeof loss === 'number' && !Number.isNaN(loss)) return loss;
-    throw new InputError(`mismatch() must give a number, not ${loss}`);
-  }
-  const { targets, encode } = residuals;
+/** For each row, S − m·target. */
+function excesses({ targets, encode }: Residuals, values: readonly EndpointValue[]): number[] {
   const sums = new Float64Array(targets.length);
   const add = (row: number, amount: number) => {
     sums[row] += amount;
   };
   for (const value of values) encode(value, add);
-  return sums.reduce((loss, sum, row) => loss + (sum - n * targets[row]) ** 2 / n, 0);
+  return targets.map((target, row) => sums[row] - values.length * target);
+}
+
+/** Of values that have been checked, without NaN. */
+export function lossOf(rule: Rule, values: readonly EndpointValue[], roundCounts = false): number {
+  const residuals = residualsOf(rule, roundCounts ? values.length : undefined);
+  if (residuals) return excesses(residuals, values).reduce((loss, excess) => loss + excess ** 2 / values.length, 0);
+  const loss = rule.mismatch?.(values);
+  if (typeof loss === 'number' && !Number.isNaN(loss)) return loss;
+  throw new InputError(`mismatch() must give a number, not ${loss}`);
+}
+
+/** Their squares sum to the loss. */
+export function standardResiduals(rule: Rule, values: readonly EndpointValue[]): number[] {
+  const residuals = residualsOf(rule);
+  if (!residuals) return [Math.sqrt(lossOf(rule, values))];
+  return excesses(residuals, values).map((excess) => excess / Math.sqrt(values.length));
 }

@@ -30,6 +30,10 @@ const COOLING = 0.25;
 const MAX_STAGES = 80;
 const MAX_NEWTON_STEPS = 40;
 
+/** Of a χ² with weight 1: the relaxation ends within the first, and the swaps in a large population within the second. */
+const RELAXATION_GAP = 1e-5;
+const NEGLIGIBLE_GAP = 1e-3;
+
 const ROUNDINGS = 8;
 /** The most patients on each side of the cohort that one round may swap. */
 const MOVABLE = 2048;
@@ -59,6 +63,7 @@ export class CohortSolver {
   private readonly count: number;
   private readonly shares: number;
   private readonly costs: number;
+  private readonly unit: number;
   private bound = 0;
   private isLate = false;
   private wasHurried = false;
@@ -71,6 +76,7 @@ export class CohortSolver {
   ) {
     this.kernel = loaded.kernel;
     this.count = problem.population.ids.length;
+    this.unit = problem.terms.reduce((least, { binding }) => Math.min(least, binding.weight || 1), 1);
     this.shares = this.kernel.allocate(8 * this.count);
     this.costs = this.kernel.allocate(8 * this.count);
   }
@@ -87,7 +93,7 @@ export class CohortSolver {
     kernel.startSwaps(settings.seed, await this.relax());
     for (let i = 0; i < ROUNDINGS && (i === 0 || (await this.goesOn())); i++) kernel.roundShares();
     await this.descend();
-    for (let round = 0; round < ROUNDS * settings.effort && (await this.goesOn()); round++) {
+    for (let round = 0; round < ROUNDS * settings.effort && this.isWorthSwapping() && (await this.goesOn()); round++) {
       await this.anneal();
       await this.descend();
     }
@@ -117,6 +123,11 @@ export class CohortSolver {
     return loss - this.bound <= this.settings.gap * loss ? 'within-gap' : undefined;
   }
 
+  private isWorthSwapping(): boolean {
+    const negligible = (NEGLIGIBLE_GAP * this.unit) / Math.max(1, this.settings.effort);
+    return this.count <= 2 * MOVABLE || this.kernel.bestLoss() - this.bound > negligible;
+  }
+
   private async goesOn(): Promise<boolean> {
     if (performance.now() - this.lastBreath > 20) {
       await host.breathe();
@@ -133,6 +144,7 @@ export class CohortSolver {
     const { kernel, count } = this;
     const { n, preselected } = this.problem;
     const odds = Math.log((count - n) / (n - preselected.length));
+    kernel.ruleOutOutliers();
     let temperature = kernel.startRelaxation(this.shares, this.costs, odds);
     // Half of the time is kept for the search.
     const deadline = (performance.now() + this.settings.deadline) / 2;
@@ -147,7 +159,8 @@ export class CohortSolver {
         if (rise < 0.01) break;
       }
       const loss = kernel.relaxedLoss();
-      if (stage === MAX_STAGES || loss - this.bound <= 1e-5 + 1e-7 * loss) return temperature;
+      if (stage === MAX_STAGES || Math.abs(loss - this.bound) <= RELAXATION_GAP * this.unit + 1e-7 * loss)
+        return temperature;
       temperature *= COOLING;
     }
   }
@@ -166,6 +179,7 @@ export class CohortSolver {
   private async descend(): Promise<void> {
     const { kernel } = this;
     for (let before = Infinity; kernel.bestLoss() - this.bound < 0.99 * (before - this.bound); ) {
+      if (!this.isWorthSwapping()) return;
       before = kernel.bestLoss();
       await this.swap(kernel.chooseMovable(this.slack, MOVABLE), MOVABLE, 0);
     }

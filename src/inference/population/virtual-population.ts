@@ -160,6 +160,18 @@ export class VirtualPopulation {
     }
   }
 
+  /** @internal A misspelt scenario shows as one that no metric names, whose patients are all missing from another. */
+  warnOfStrays(bindings: readonly Binding[]): void {
+    const judged = new Set(bindings.map(({ scenario }) => scenario));
+    for (const [scenario, lines] of this.lines) {
+      if (judged.has(scenario)) continue;
+      const lacking = [...judged].find((other) => lines.every((_, i) => this.lines.get(other)?.[i] === undefined));
+      if (lacking === undefined) continue;
+      const message = `no metric names ${quote(scenario)}, and its patients have no rows in ${quote(lacking)}`;
+      this.table.warn(message, { ...this.table.headerPlace(this.scenarioColumn), line: lines.find(Boolean) });
+    }
+  }
+
   /** @internal Each binding's values, checked, in one pass. */
   gather(bindings: readonly Binding[]): Column[] {
     this.checkNames(bindings);
