@@ -81,9 +81,29 @@ function checkIdentity(file: string, application: number, version: number): void
   });
 }
 
-/** Looks at the header before SQLite does, since merely opening a database can write to it. */
-function checkFile(path: string, file: string, create: boolean): void {
+/** Read before SQLite sees the file, since merely opening a database can write to it. */
+function identityOf(path: string): [application: number, version: number] {
   const header = Buffer.alloc(72);
+  const descriptor = openSync(path, 'r');
+  try {
+    readSync(descriptor, header);
+  } finally {
+    closeSync(descriptor);
+  }
+  const isSqlite = header.toString('latin1', 0, 16) === 'SQLite format 3\0';
+  return [isSqlite ? header.readUInt32BE(68) : 0, header.readUInt32BE(60)];
+}
+
+export function isHistoryFile(path: string): boolean {
+  try {
+    return statSync(path).isFile() && identityOf(path)[0] === APPLICATION_ID;
+  } catch {
+    return false;
+  }
+}
+
+function checkFile(path: string, file: string, create: boolean): void {
+  let identity: [number, number];
   try {
     if (!existsSync(path) && create) {
       accessSync(dirname(path), constants.W_OK);
@@ -93,14 +113,11 @@ function checkFile(path: string, file: string, create: boolean): void {
     if (!status.isFile()) throw new Error('it is not a file');
     if (create) accessSync(path, constants.W_OK);
     if (status.size === 0) return;
-    const descriptor = openSync(path, 'r');
-    readSync(descriptor, header);
-    closeSync(descriptor);
+    identity = identityOf(path);
   } catch (error) {
     throw new InputError(`cannot be ${create ? 'written' : 'read'}: ${causeOf(error)}`, { file });
   }
-  const isSqlite = header.toString('latin1', 0, 16) === 'SQLite format 3\0';
-  checkIdentity(file, isSqlite ? header.readUInt32BE(68) : 0, header.readUInt32BE(60));
+  checkIdentity(file, ...identity);
 }
 
 /** Only a run that is writing keeps the file open; a query opens it for that moment. */
@@ -236,9 +253,11 @@ class HistoryFile implements HistoryStore {
    */
   private connectToWrite(): Database {
     const db = this.connect();
-    db.pragma('synchronous = NORMAL');
+    // A blank file has nothing to lose, so making it need not wait for the disk.
+    if (isBlank(db)) db.pragma('synchronous = OFF');
     db.transaction(() => isBlank(db) && db.exec(SCHEMA)).immediate();
     db.pragma('journal_mode = WAL');
+    db.pragma('synchronous = NORMAL');
     return db;
   }
 }

@@ -23,20 +23,36 @@ export function weightedSd(values: Float64Array, weights: Float64Array): number 
   return Math.sqrt(values.reduce((sum, x, i) => sum + weights[i] * (x - mean) ** 2, 0 * mean));
 }
 
+/** The first place in `sorted` whose value is at least `wanted`, or its length. */
+function firstAtLeast(sorted: Float64Array, wanted: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < wanted) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** Interpolates between the knots (cumulative weight − half the value's own, value), and is flat beyond them. */
 export function weightedQuantiles(values: Float64Array, weights: Float64Array, levels: readonly number[]): number[] {
-  const order = Array.from(values.keys())
-    .filter((i) => weights[i] > 0)
-    .sort((a, b) => values[a] - values[b] || a - b);
+  // Sorting the bare values and looking each one up is several times quicker than sorting with a comparator.
+  const sorted = values.filter((_, i) => weights[i] > 0).sort();
+  const [knots, ties] = [new Float64Array(sorted.length), new Int32Array(sorted.length)];
+  for (let i = 0; i < values.length; i++) {
+    if (!(weights[i] > 0)) continue;
+    const place = firstAtLeast(sorted, values[i]);
+    knots[place + ties[place]++] = weights[i];
+  }
   let sum = 0;
-  const knots = order.map((i) => {
-    sum += weights[i];
-    return sum - weights[i] / 2;
-  });
+  for (let i = 0; i < knots.length; i++) {
+    sum += knots[i];
+    knots[i] = sum - knots[i] / 2;
+  }
   return levels.map((level) => {
-    const above = knots.findIndex((knot) => knot >= level * sum);
-    if (above <= 0) return values[order[above === 0 ? 0 : order.length - 1]] ?? NaN;
-    const [low, high] = [values[order[above - 1]], values[order[above]]];
-    return low + ((high - low) * (level * sum - knots[above - 1])) / (knots[above] - knots[above - 1]);
+    const above = firstAtLeast(knots, level * sum);
+    if (above === 0 || above === knots.length) return sorted[Math.max(0, above - 1)] ?? NaN;
+    const share = (level * sum - knots[above - 1]) / (knots[above] - knots[above - 1]);
+    return sorted[above - 1] + share * (sorted[above] - sorted[above - 1]);
   });
 }

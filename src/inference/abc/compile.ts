@@ -35,7 +35,7 @@ const TRIAL_SHARES = [1 / 8, 1 / 3];
 const isOde = ({ method = 'auto' }: SolveOptions) => !isStochastic(method);
 
 const identityOf = (scenarios: readonly Scenario[], options: SolveOptions) => [
-  isOde(options) ? 'ode' : options.method,
+  isOde(options) ? 'ode' : [options.method, options.dt],
   scenarios.map(({ constantValues, activeEvents, observables, saveat, model }) => [
     model.variables,
     constantValues,

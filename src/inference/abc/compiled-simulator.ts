@@ -8,7 +8,7 @@ import {
   valuesPerPatient,
 } from '../../backends/simulator.js';
 import { Region } from '../../backends/wasm/memory.js';
-import { createScorer, type ScoringSpec } from '../../backends/wasm/scorer.js';
+import { createScorer, type ScoreInput, type ScoringSpec } from '../../backends/wasm/scorer.js';
 import { TERM_FIELDS } from '../../codegen/wasm/abc-layout.js';
 import * as abi from '../../codegen/wasm/abi.js';
 import type { ScoreKind } from '../scoring.js';
@@ -61,31 +61,47 @@ const causeOf = (status: number): string =>
     ? 'a prediction or its sigma is not a value that the noise can have'
     : STATUS_ADVICE[STATUS_NAMES[status]];
 
+function scatter(
+  source: Float64Array,
+  from: number,
+  size: number,
+  columns: Int32Array,
+  first: number,
+  target: Float64Array,
+  to: number,
+): void {
+  for (let k = 0; k < size; k++) target[to + columns[first + k]] = source[from + k];
+}
+
 async function openScored(spec: ScoringSpec, columns: Int32Array, score: ScoreKind): Promise<BatchSimulator> {
   const scorer = await createScorer(spec);
   const width = columns.length;
   return {
     preferredBatch: 2,
-    run({ count, parameters, bound }) {
-      const { scores, statuses, means } = scorer.run({
+    run({ count, parameters, bound, space: statistics = new Float64Array(count * width) }) {
+      const onMeans: ScoreInput['onMeans'] = (vectors, column, means, statuses) => {
+        const size = means.length / vectors.length;
+        for (let i = 0; i < vectors.length; i++) {
+          if (statuses[vectors[i]] === abi.STATUS_OK)
+            scatter(means, i * size, size, columns, column, statistics, vectors[i] * width);
+        }
+      };
+      const { scores, statuses } = scorer.run({
         count,
         parameters,
         bound: scoreBound(score, bound),
         predict: true,
+        onMeans,
       });
-      const row = new Float64Array(width);
       let failure: string | undefined;
       for (let i = 0; i < count; i++) {
-        if (statuses[i] === abi.STATUS_OK) {
-          for (let k = 0; k < width; k++) row[columns[k]] = means[i * width + k];
-          means.set(row, i * width);
-        } else if (statuses[i] === abi.STATUS_ABANDONED) statuses[i] = REJECTED;
-        else {
+        if (statuses[i] === abi.STATUS_ABANDONED) statuses[i] = REJECTED;
+        else if (statuses[i] !== abi.STATUS_OK) {
           failure ??= causeOf(statuses[i]);
           statuses[i] = FAILED;
         }
       }
-      return { statistics: means, status: statuses, distances: toDistances(score, scores), failure };
+      return { statistics, status: statuses, distances: toDistances(score, scores), failure };
     },
   };
 }
@@ -145,7 +161,9 @@ async function openPaths(spec: PathsSpec, score: ScoreKind, context: SimulatorCo
         if (before) scores.writeF64(before);
       }
       const distances = toDistances(score, scores.f64(count).slice());
-      return { statistics: statistics.f64(count * layout.width).slice(), status, distances, failure };
+      const { space = new Float64Array(count * layout.width) } = batch;
+      space.set(statistics.f64(space.length));
+      return { statistics: space, status, distances, failure };
     },
   };
 }

@@ -1,7 +1,8 @@
 // The public functions of ABC. The sampler itself loads on first use.
+import { InputError } from '../../errors.js';
 import { checkOptionNames } from '../../options.js';
 import type { History } from '../../store/history.js';
-import { openStore } from './hooks.js';
+import { hooks, openStore } from './hooks.js';
 import type { AbcOptions, AbcResult } from './options.js';
 import type { AbcModel } from './problem.js';
 
@@ -23,4 +24,10 @@ export async function openHistory(path: string, options: { run?: number } = {}):
   checkOptionNames(options, ['run']);
   const { History } = await import('../../store/history.js');
   return new History(await openStore(path, false), options.run);
+}
+
+/** Writes runs as an SQLite file that pyABC reads. */
+export async function exportPyabc(runs: History | readonly History[], path: string): Promise<void> {
+  if (!hooks.exportPyabc) throw new InputError('exporting a history needs Node');
+  await hooks.exportPyabc([runs].flat(), path);
 }

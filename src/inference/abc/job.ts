@@ -9,7 +9,7 @@ import { type Marginal, Prior } from './prior.js';
 import { type Proposal, type Proposed, Proposer } from './proposer.js';
 import { streamOf } from './random.js';
 import { FAILED, openSimulator, REJECTED, SIMULATED, type Simulations, type SimulatorSource } from './simulator.js';
-import { filterTrials, type Trials, takeRows, where } from './trials.js';
+import { type Trials, takeRows, takeTrials, where } from './trials.js';
 
 export interface AbcSetup {
   kernel: WebAssembly.Module;
@@ -70,15 +70,18 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
     const [proposer, judge] = [new Proposer(kernel, seed, priors), new Judge(kernel, seed)];
     const density = new MixtureDensity(kernel);
     let densityKey: number | undefined;
+    // Large arrays that come and go keep the garbage collector busier than a small model keeps the solver.
+    let spare: Float64Array | undefined;
 
     async function simulate(
       { models, parameters }: Proposed,
       streams: Float64Array,
       bound?: number,
+      space?: Float64Array,
     ): Promise<Simulations> {
       const count = models.length;
       if (simulators.length === 1 && !models.includes(-1))
-        return simulators[0].run({ count, parameters, streams, bound });
+        return simulators[0].run({ count, parameters, streams, bound, space });
       const { width } = layout;
       const [statistics, distances] = [new Float64Array(count * width), new Float64Array(count)];
       const status = new Uint8Array(count).fill(REJECTED);
@@ -118,7 +121,14 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
         indices[i] = first + i;
         streams[i] = streamOf(round, first + i);
       }
-      const { statistics, status, distances, failure } = await simulate(proposed, streams, bound);
+      const buffer = spare && spare.length >= count * layout.width ? spare : new Float64Array(count * layout.width);
+      spare = undefined;
+      const { statistics, status, distances, failure } = await simulate(
+        proposed,
+        streams,
+        bound,
+        buffer.subarray(0, count * layout.width),
+      );
       const own = distances ?? new Float64Array(count).fill(NaN);
       const trials: Trials = {
         count,
@@ -135,11 +145,12 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
       }
       const failed = where(count, (i) => status[i] === FAILED).map((i) => first + i);
       const { verdicts } = trials;
-      return {
-        trials: filterTrials(trials, (i) => status[i] === SIMULATED && (keepsRejected || verdicts[i] > -Infinity)),
-        failed,
-        failure: failure ?? (failed.length > 0 ? NAN_DISTANCE : undefined),
-      };
+      const kept = takeTrials(
+        trials,
+        where(count, (i) => status[i] === SIMULATED && (keepsRejected || verdicts[i] > -Infinity)),
+      );
+      spare = buffer;
+      return { trials: kept, failed, failure: failure ?? (failed.length > 0 ? NAN_DISTANCE : undefined) };
     }
 
     return {

@@ -21,7 +21,9 @@ async function storeFor(db: AbcOptions['db']): Promise<HistoryStore> {
 }
 
 function runToResume(store: HistoryStore, { resume, db, seed }: AbcOptions): RunRecord | undefined {
-  if (!resume || (resume === true && store.runs().length === 0)) return undefined;
+  // Listed even for a new run, so that a damaged file is refused before anything is written to it.
+  const isEmpty = store.runs().length === 0;
+  if (!resume || (resume === true && isEmpty)) return undefined;
   const { record } = new History(store, resume === true ? (db instanceof History ? db.id : undefined) : resume);
   if (seed === undefined || seed === record.seed) return record;
   throw new InputError(`run ${record.id} cannot be resumed with the seed ${seed}: its seed is ${record.seed}`);

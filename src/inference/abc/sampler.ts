@@ -28,7 +28,8 @@ const shown = (value: number): string => String(Number(value.toPrecision(4)));
 const nameOf = (t: number): string => (t < 0 ? 'the calibration sample' : `generation ${t}`);
 
 export class Sampler {
-  readonly warnings: string[] = [];
+  private readonly notes: string[] = [];
+  private readonly failures = { failed: 0, samples: 0, cause: '' };
   private readonly transitions: Transitions;
   private readonly sizes?: SizeAdapter;
   private readonly initialSize: number;
@@ -46,6 +47,12 @@ export class Sampler {
     if (typeof n === 'number') return;
     if (this.transitions.isCustom) throw new InputError('an adaptive n cannot be used with a custom kernel');
     this.sizes = new SizeAdapter(n, problem, this.transitions, mixtureDensity);
+  }
+
+  get warnings(): string[] {
+    const { failed, samples, cause } = this.failures;
+    if (failed === 0) return this.notes;
+    return [`${failed} of ${samples} simulations failed and were rejected; the first because: ${cause}`, ...this.notes];
   }
 
   /** `stored` is the run's latest stored generation, and `start` its adaptation, or the first one. */
@@ -88,8 +95,9 @@ export class Sampler {
     const criterion = last ? acceptance.criterionAfter(last) : { ...start, epsilon: Infinity };
     const harvest = await this.collect(t, proposal, criterion, size, last && t > 0 ? last.particles / last.samples : 1);
     const { accepted, samples, failed, failure } = harvest;
-    if (failed > 0)
-      this.warn(t, `${failed} of ${samples} simulations failed and were rejected; the first because: ${failure}`);
+    this.failures.failed += failed;
+    this.failures.samples += samples;
+    this.failures.cause ||= failure ?? '';
     const isNearest = t >= 0 && acceptance.schedule.type === 'nearest';
     if (accepted.count < (isNearest ? 1 : size)) {
       const advice = 'raise epsilon, or lower minAcceptanceRate';
@@ -226,6 +234,6 @@ export class Sampler {
   }
 
   private warn(t: number, message: string): void {
-    this.warnings.push(`${nameOf(t)}: ${message}`);
+    this.notes.push(`${nameOf(t)}: ${message}`);
   }
 }

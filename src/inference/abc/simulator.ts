@@ -17,6 +17,8 @@ export interface SimulationBatch {
   streams: Float64Array;
   /** A simulator that measures its own distance may give up on a row once it passes this. */
   bound?: number;
+  /** Space that may be used for the statistics, with a row for each simulation. Its contents do not matter. */
+  space?: Float64Array;
 }
 
 /** The arrays are the caller's own. */

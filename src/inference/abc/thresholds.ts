@@ -92,9 +92,10 @@ export function quantileEpsilon(
   previous?: number,
 ): number {
   const finite = (_: number, i: number) => Number.isFinite(distances[i]);
-  const kept = distances.filter(finite);
+  const areFinite = distances.every(Number.isFinite);
+  const [kept, keptWeights] = areFinite ? [distances, weights] : [distances.filter(finite), weights.filter(finite)];
   const epsilon =
-    multiplier * (weighted ? weightedQuantiles(kept, weights.filter(finite), [alpha])[0] : plainQuantile(kept, alpha));
+    multiplier * (weighted ? weightedQuantiles(kept, keptWeights, [alpha])[0] : plainQuantile(kept, alpha));
   if (Number.isNaN(epsilon)) return Infinity;
   if (epsilon !== previous) return epsilon;
   return kept.reduce((most, d) => (d < previous ? Math.max(most, d) : most), 0) || 0.9 * previous;

@@ -14,11 +14,19 @@ export interface Trials {
   verdicts: Float64Array;
 }
 
+/** From this many columns on, copying a row whole is quicker than a loop. */
+const WIDE = 32;
+
 /** The chosen rows of a table of `count` rows, cut to their first `kept` columns. */
 export function takeRows(table: Float64Array, count: number, rows: ArrayLike<number>, kept?: number): Float64Array {
   const width = count === 0 ? 0 : table.length / count;
   const columns = kept ?? width;
   const taken = new Float64Array(rows.length * columns);
+  if (columns >= WIDE) {
+    for (let i = 0; i < rows.length; i++)
+      taken.set(table.subarray(rows[i] * width, rows[i] * width + columns), i * columns);
+    return taken;
+  }
   for (let i = 0, at = 0; i < rows.length; i++) {
     for (let k = 0, from = rows[i] * width; k < columns; k++) taken[at++] = table[from + k];
   }
@@ -47,8 +55,21 @@ export function takeTrials(trials: Trials, rows: readonly number[]): Trials {
 }
 
 export function filterTrials(trials: Trials, test: (i: number) => boolean): Trials {
-  const rows = where(trials.count, test);
-  return rows.length === trials.count ? trials : takeTrials(trials, rows);
+  const { count } = trials;
+  const rows = where(count, test);
+  if (rows.length === 0 || rows[rows.length - 1] >= rows.length) return takeTrials(trials, rows);
+  // The first rows need no copy.
+  const head = (table: Float64Array) => table.subarray(0, (rows.length * table.length) / count);
+  const { indices, models, parameters, statistics, distances, verdicts } = trials;
+  return {
+    count: rows.length,
+    indices: head(indices),
+    models: models.subarray(0, rows.length),
+    parameters: head(parameters),
+    statistics: head(statistics),
+    distances: head(distances),
+    verdicts: head(verdicts),
+  };
 }
 
 export function joinTrials(parts: readonly Trials[]): Trials {
