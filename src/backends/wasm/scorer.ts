@@ -39,6 +39,8 @@ export interface ScoreInput {
   bound?: number;
   /** Give `means` and `sigmas` too. */
   predict?: boolean;
+  /** With `predict`, in place of those arrays: sees one scenario's means, a row for each of `vectors`, from term `column` on. */
+  onMeans?(vectors: readonly number[], column: number, means: Float64Array, statuses: Uint8Array): void;
   /** Vectors 2k and 2k + 1 are solved with the same steps, so that their difference is free of step-size noise. */
   paired?: boolean;
 }
@@ -94,7 +96,7 @@ class ScenarioScorer {
       this.addSome(alive.slice(first, first + this.perCall), input, output);
   }
 
-  private addSome(vectors: readonly number[], { parameters, predict }: ScoreInput, output: ScoreOutput): void {
+  private addSome(vectors: readonly number[], { parameters, predict, onMeans }: ScoreInput, output: ScoreOutput): void {
     const { simulator, regions } = this;
     const { kernel } = simulator;
     const [count, width, size] = [vectors.length, kernel.problem.varied.length, this.terms.length];
@@ -116,7 +118,8 @@ class ScenarioScorer {
       output.scores[vector] = output.statuses[vector] === abi.STATUS_OK ? scores[i] : Infinity;
       output.work += outcomeField(outcomes, i, abi.OUTCOME_STEPS) * (kernel.problem.program.stateCount + 2) + size;
     }
-    if (!predict) return;
+    if (predict) onMeans?.(vectors, this.column, regions.means.f64(count * size), output.statuses);
+    if (!predict || onMeans) return;
     const [means, sigmas] = [regions.means.f64(count * size), regions.sigmas.f64(count * size)];
     for (let i = 0; i < count; i++) {
       const start = vectors[i] * this.columns + this.column;
@@ -170,7 +173,7 @@ export async function createScorer(spec: ScoringSpec): Promise<Scorer> {
   return {
     run(input) {
       const { count, bound = Infinity, predict, paired } = input;
-      const predictions = () => new Float64Array(predict ? count * columns : 0).fill(NaN);
+      const predictions = () => new Float64Array(predict && !input.onMeans ? count * columns : 0).fill(NaN);
       const scores = new Float64Array(count).fill(spec.offset);
       const statuses = new Uint8Array(count);
       const output = { scores, statuses, means: predictions(), sigmas: predictions(), work: 0 };
