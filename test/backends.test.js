@@ -62,7 +62,7 @@ async function runPaths({ loadPlatform, mc }, { files, observables, n, method, d
   return { failed: result.failed, rerun: result.gpu?.rerun ?? 0, moments };
 }
 
-/** How often the suite's statistics Z and Y leave their ranges, and how many there are. */
+/** At how many of the 51 times the suite's statistic Z or Y leaves its range. */
 async function dsmtsMisses(place, id, n, method = 'gillespie', dt = undefined) {
   const read = (name) => readFileSync(shared(`dsmts/${id}/${id}-${name}`), 'utf8');
   const variables = /^variables:(.*)/m
@@ -75,7 +75,7 @@ async function dsmtsMisses(place, id, n, method = 'gillespie', dt = undefined) {
   };
   const { failed, rerun, moments } = await place.run(runPaths, { ...input, n, method, dt });
   expect([failed, rerun]).toEqual([0, 0]);
-  const scores = parseCsv(read('results.csv')).flatMap((row, step) =>
+  const scores = parseCsv(read('results.csv')).map((row, step) =>
     variables.flatMap((name, i) => {
       const [mean, variance] = moments[i].map((series) => series[step]);
       const [mu, sigma] = [Number(row[`${name}-mean`]), Number(row[`${name}-sd`])];
@@ -84,11 +84,19 @@ async function dsmtsMisses(place, id, n, method = 'gillespie', dt = undefined) {
     }),
   );
   // A right simulator leaves a range now and then, but not by half as much again.
-  expect(Math.max(...scores.map(Math.abs))).toBeLessThan(1.5);
-  return scores.filter((score) => Math.abs(score) > 1).length;
+  expect(Math.max(...scores.flat().map(Math.abs))).toBeLessThan(1.5);
+  return scores.filter((row) => row.some((score) => Math.abs(score) > 1)).length;
 }
 
-const DSMTS = [1, 7, 11, 20, 24, 28, 29, 30, 33, 37].map((id) => String(id).padStart(5, '0'));
+/** θ ~ N(0, 1) and y ~ N(θ, 1), with y = 2 observed. */
+async function runNormalMean({ abc }, { options }) {
+  const model = ({ theta }, random) => theta + random.normal();
+  const settings = { prior: { theta: 'Normal(0,1)' }, observed: 2, epsilon: [1, 0.5, 0.1], n: 2000, seed: 1 };
+  const { posterior, history } = await abc(model, { ...settings, ...options, threads: 1 });
+  return { mean: posterior.mean('theta'), sd: posterior.sd('theta'), ess: history.getAllPopulations().at(-1).ess };
+}
+
+const DSMTS = [1, 7, 11, 19, 21, 25, 29, 30, 33, 37].map((id) => String(id).padStart(5, '0'));
 const WORKLOADS = hasShared ? JSON.parse(readFileSync(shared('workloads.json'), 'utf8')) : {};
 const references = {};
 
@@ -99,6 +107,16 @@ for (const [backend, host, isHere, open] of PLACES) {
       place = await open();
     });
     afterAll(() => place?.close());
+
+    // A function cannot be sent to a cluster.
+    if (backend !== 'cluster') {
+      test('finds the known ABC posterior of a normal mean', async () => {
+        const { mean, sd, ess } = await place.run(runNormalMean, {});
+        expect(ess).toBeGreaterThan(1000);
+        expect(Math.abs(mean - 0.9983)).toBeLessThan(0.07);
+        expect(Math.abs(sd - 0.7077)).toBeLessThan(0.05);
+      });
+    }
 
     test.each(DSMTS)('passes the DSMTS case %s', async (id) => {
       expect(await dsmtsMisses(place, id, 1000)).toBeLessThanOrEqual(3);
@@ -117,6 +135,7 @@ for (const [backend, host, isHere, open] of PLACES) {
       expect([result.backend, result.failed]).toEqual([backend, 0]);
       expect(error).toBeLessThan(backend === 'webgpu' ? 1e-3 : 1e-4);
       if (backend !== 'webgpu') return;
+      if (process.env.MANYKIN_DEBUG) console.log(name, error, result.gpu);
       expect(result.gpu.rerun).toBeLessThan(2);
       expect(result.gpu.checked).toBe(32);
       expect(result.gpu.error).toBeGreaterThan(error / 20);

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { mc, sim } from 'manykin';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { peakError as worstPeakError } from '../bench/accuracy.js';
-import { Buffers } from '../src/backends/webgpu/device.ts';
+import { Buffers } from '../src/backends/webgpu/buffers.ts';
 import { CLI, cli, inputErrorOf, modelOf, odes, peakError, ROOT } from './support/helpers.js';
 import { hasAdapter, openGpu } from './support/webgpu.js';
 

@@ -3,7 +3,8 @@ import * as abi from '../../codegen/wasm/abi.js';
 import { FAILED, type Shader, split } from '../../codegen/wgsl/shader.js';
 import rowsKernel from '../../generated/wgsl/rows.js';
 import { type BatchInput, type SimulatorSpec, valuesPerPatient } from '../simulator.js';
-import { type Buffers, type Gpu, USAGE } from './device.js';
+import { type Buffers, USAGE } from './buffers.js';
+import type { Gpu } from './device.js';
 
 /** A shader with everything settled but the patients. */
 export interface Solver {
@@ -113,9 +114,9 @@ export class Dispatcher {
     const cells = valuesPerPatient(spec);
     const pipeline = await gpu.pipeline(solver.shader.code);
     const bound = await gpu.checked(() => [
-      buffers.write('table', solver.table, USAGE.uniform),
+      buffers.keep('table', solver.table, USAGE.uniform),
       buffers.write('inputs', packInputs(batch, spec.varied.length)),
-      buffers.write('times', this.times),
+      buffers.keep('times', this.times),
       buffers.reserve('values', 4 * count * cells),
       buffers.reserve('outcomes', 4 + 4 * count * RECORDED_FIELDS),
       buffers.reserve('parked', count * solver.shader.patientBytes),

@@ -1,13 +1,24 @@
 // The one device that every run shares, and its compiled pipelines.
 import { RunError } from '../../errors.js';
 import { host } from '../../host.js';
+import type { GpuReport } from './report.js';
 
 /** The GPU can do no more, through no fault of the model's. Work that has begun goes on in WebAssembly. */
 export class GpuFailure extends RunError {}
 
-/** WebGPU's flags, which are not globals in Node. */
-export const USAGE = { mapRead: 1, copySource: 4, copyTarget: 8, uniform: 64, storage: 128 } as const;
-const MAP_READ = 1;
+/** Undefined if the GPU fails, or has before; the report then says why. */
+export async function unlessLost<T>(report: GpuReport, action: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return report.lost ? undefined : await action();
+  } catch (error) {
+    if (!(error instanceof GpuFailure)) throw error;
+    report.lost ??= error.message;
+    return undefined;
+  }
+}
+
+export const isSoftware = (name: string): boolean => /swiftshader|llvmpipe|lavapipe|basic render/i.test(name);
+
 const MAX_PIPELINES = 32;
 
 export class Gpu {
@@ -22,7 +33,7 @@ export class Gpu {
     { vendor, architecture, description, isFallbackAdapter }: GPUAdapterInfo,
   ) {
     this.name = description || `${vendor} ${architecture}`.trim() || 'unnamed';
-    this.isSoftware = isFallbackAdapter || /swiftshader|llvmpipe|lavapipe|basic render/i.test(this.name + architecture);
+    this.isSoftware = isFallbackAdapter || isSoftware(this.name + architecture);
     device.lost.then(({ message, reason }) => {
       this.loss = message.split('\n')[0] || reason;
     });
@@ -89,63 +100,4 @@ let current: Promise<Gpu> | undefined;
 export function openGpu(): Promise<Gpu> {
   current = current?.then((gpu) => (gpu.loss === undefined ? gpu : requestGpu()), requestGpu) ?? requestGpu();
   return current;
-}
-
-/** Named buffers that grow as needed and are reused from one batch to the next. Call within `Gpu.checked`. */
-export class Buffers {
-  private readonly buffers = new Map<string, GPUBuffer>();
-
-  constructor(readonly gpu: Gpu) {}
-
-  reserve(name: string, bytes: number, usage: number = USAGE.storage): GPUBuffer {
-    const known = this.buffers.get(name);
-    if (known && known.size >= bytes) return known;
-    known?.destroy();
-    const buffer = this.gpu.device.createBuffer({
-      size: Math.max(16, 16 * Math.ceil(bytes / 16)),
-      usage: usage | USAGE.copyTarget | (usage === USAGE.mapRead ? 0 : USAGE.copySource),
-    });
-    this.buffers.set(name, buffer);
-    return buffer;
-  }
-
-  write(name: string, data: ArrayBufferView<ArrayBuffer>, usage?: number): GPUBuffer {
-    const buffer = this.reserve(name, data.byteLength, usage);
-    if (data.byteLength > 0)
-      this.gpu.device.queue.writeBuffer(buffer, 0, data.buffer, data.byteOffset, data.byteLength);
-    return buffer;
-  }
-
-  /** `bound` are the kernel's bindings in order; `cleared` is zeroed first. */
-  dispatch(pipeline: GPUComputePipeline, bound: GPUBuffer[], groups: [number, number?], cleared?: GPUBuffer): void {
-    const { device } = this.gpu;
-    const entries = bound.map((buffer, binding) => ({ binding, resource: { buffer } }));
-    const encoder = device.createCommandEncoder();
-    if (cleared) encoder.clearBuffer(cleared);
-    const pass = encoder.beginComputePass();
-    pass.setPipeline(pipeline);
-    pass.setBindGroup(0, device.createBindGroup({ layout: pipeline.getBindGroupLayout(0), entries }));
-    pass.dispatchWorkgroups(groups[0], groups[1] ?? 1);
-    pass.end();
-    device.queue.submit([encoder.finish()]);
-  }
-
-  /** One read at a time. */
-  async read(source: GPUBuffer, bytes: number, offset = 0): Promise<ArrayBuffer> {
-    if (bytes === 0) return new ArrayBuffer(0);
-    const { device } = this.gpu;
-    const staging = this.reserve('staging', bytes, USAGE.mapRead);
-    const encoder = device.createCommandEncoder();
-    encoder.copyBufferToBuffer(source, offset, staging, 0, bytes);
-    device.queue.submit([encoder.finish()]);
-    await staging.mapAsync(MAP_READ, 0, bytes);
-    const copy = staging.getMappedRange(0, bytes).slice(0);
-    staging.unmap();
-    return copy;
-  }
-
-  destroy(): void {
-    for (const buffer of this.buffers.values()) buffer.destroy();
-    this.buffers.clear();
-  }
 }

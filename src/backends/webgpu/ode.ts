@@ -8,7 +8,8 @@ import { type BatchInput, type BatchOutput, createSimulator, outcomeField } from
 import { OdeSimulator, type OdeSpec } from '../wasm/ode.js';
 import { evenTimes, planSolve } from '../wasm/tuning.js';
 import { Dispatcher, readRows, type Solver } from './batch.js';
-import { Buffers, type Gpu } from './device.js';
+import { Buffers } from './buffers.js';
+import type { Gpu } from './device.js';
 import { checkModel, type GpuOptions, type Plan, refuse, shaderFor } from './plan.js';
 import type { GpuReport } from './report.js';
 
@@ -91,6 +92,7 @@ export async function planOde(gpu: Gpu, spec: OdeSpec, options: GpuOptions, repo
     spec,
     system.states.map(({ rate }) => rate),
   );
+  if (system.maxima?.length) refuse('running maxima');
   if (method === 'exact') refuse('the method "exact"');
   if (rtol !== undefined && rtol < TIGHTEST_RTOL) refuse(`an rtol below ${TIGHTEST_RTOL}, as it computes in f32`);
 

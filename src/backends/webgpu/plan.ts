@@ -23,6 +23,8 @@ export interface Plan {
 /** A patient lives in one invocation's private memory, and drivers take minutes over longer shaders. */
 const LIMITS = { states: 128, events: 64, operations: 4000, outputs: 512 };
 
+const MAX_SHADER_LENGTH = 500000;
+
 const shaders = new WeakMap<Model, Map<string, Shader>>();
 
 /** Generates each variant of a model's shader once. */
@@ -34,6 +36,9 @@ export function shaderFor<Source extends Model, Variant>(
   const known = shaders.get(system) ?? new Map<string, Shader>();
   const key = JSON.stringify(variant);
   const shader = known.get(key) ?? generate(system, variant);
+  // A dense Jacobian's factorisation can be far longer than the model.
+  if (shader.code.length > MAX_SHADER_LENGTH)
+    refuse(`a model whose shader is longer than ${MAX_SHADER_LENGTH} characters`);
   shaders.set(system, known.set(key, shader));
   return shader;
 }

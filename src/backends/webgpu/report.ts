@@ -11,14 +11,17 @@ export interface GpuReport {
   error?: number;
   /** Of a stochastic method: the largest gap between the two backends' means, in standard errors. */
   zScore?: number;
+  /** Of `abc`: the largest relative error among the checked weights. */
+  weightError?: number;
   /** Why the GPU stopped, if it did. */
   lost?: string;
 }
 
-export function describeReport({ adapter, software, rerun, checked, error, zScore }: GpuReport): string {
+export function describeReport({ adapter, software, rerun, checked, error, zScore, weightError }: GpuReport): string {
   const findings = [
     error !== undefined && `peak error ${error.toExponential(1)}`,
     zScore !== undefined && `means within ${zScore.toFixed(1)} standard errors`,
+    weightError !== undefined && `weights within ${weightError.toExponential(1)}`,
     `${rerun} rerun on wasm`,
   ];
   return `${adapter}${software ? ' (software)' : ''}: ${checked} checked against f64, ${findings.filter(Boolean).join(', ')}`;

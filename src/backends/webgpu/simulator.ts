@@ -11,7 +11,8 @@ import {
   valuesPerPatient,
 } from '../simulator.js';
 import { Dispatcher, GIVEN_UP, largestBatch, readRows, type SolvedBatch } from './batch.js';
-import { Buffers, type Gpu, GpuFailure, openGpu } from './device.js';
+import { BufferPool, type Buffers } from './buffers.js';
+import { type Gpu, openGpu, unlessLost } from './device.js';
 import { planJump } from './jump.js';
 import { planOde } from './ode.js';
 import type { GpuOptions, Plan } from './plan.js';
@@ -46,18 +47,17 @@ function pick({ count, first, parameters, streams }: BatchInput, chosen: readonl
 export class GpuSimulator {
   readonly largestBatch: number;
   private readonly dispatcher: Dispatcher;
-  /** Each batch under way has its own, so that one is uploaded or read while another is computed. */
-  private readonly idle: Buffers[] = [];
-  private isClosed = false;
+  private readonly pool: BufferPool;
 
   private constructor(
-    private readonly gpu: Gpu,
+    gpu: Gpu,
     private readonly spec: SimulatorSpec,
     private readonly plan: Plan,
     private readonly fallback: Simulator,
     private readonly report: GpuReport,
     private readonly signal?: AbortSignal,
   ) {
+    this.pool = new BufferPool(gpu);
     this.dispatcher = new Dispatcher(spec, plan.solver);
     this.largestBatch = largestBatch(gpu, spec, plan.solver);
   }
@@ -73,7 +73,8 @@ export class GpuSimulator {
   async run<Reduced>(batch: BatchInput, reduce?: Reduction<Reduced>): Promise<GpuOutput<Reduced>> {
     const cells = valuesPerPatient(this.spec);
     const everyone = Array.from({ length: batch.count }, (_, i) => i);
-    const { outcomes, reduced, rows } = (await this.tryGpu(batch, everyone, reduce)) ?? {
+    const attempt = () => this.pool.use((buffers) => this.onGpu(buffers, batch, everyone, reduce));
+    const { outcomes, reduced, rows } = (await unlessLost(this.report, attempt)) ?? {
       outcomes: new Float64Array(batch.count * abi.OUTCOME_FIELDS).fill(GIVEN_UP),
     };
     const rerun = everyone.filter((i) => outcomeField(outcomes, i, abi.OUTCOME_STATUS) === GIVEN_UP);
@@ -96,33 +97,20 @@ export class GpuSimulator {
   }
 
   close(): void {
-    this.isClosed = true;
-    for (const buffers of this.idle.splice(0)) buffers.destroy();
+    this.pool.close();
   }
 
   private readonly throwIfEnded = (): void => {
     this.signal?.throwIfAborted();
-    if (this.isClosed) throw new Error('the simulator is closed');
+    if (this.pool.isClosed) throw new Error('the simulator is closed');
   };
 
-  /** Undefined once the GPU has failed. */
-  private async tryGpu<Reduced>(batch: BatchInput, everyone: number[], reduce?: Reduction<Reduced>) {
-    if (this.report.lost) return undefined;
-    const buffers = this.idle.pop() ?? new Buffers(this.gpu);
-    try {
-      const solved = await this.dispatcher.solve(buffers, batch, this.throwIfEnded);
-      await this.check(batch, solved, everyone);
-      const reduced = await reduce?.(solved);
-      const rows = reduced === undefined ? await readRows(solved, everyone) : undefined;
-      return { outcomes: solved.outcomes, reduced, rows };
-    } catch (error) {
-      if (!(error instanceof GpuFailure)) throw error;
-      this.report.lost ??= error.message;
-      return undefined;
-    } finally {
-      if (this.isClosed) buffers.destroy();
-      else this.idle.push(buffers);
-    }
+  private async onGpu<Reduced>(buffers: Buffers, batch: BatchInput, everyone: number[], reduce?: Reduction<Reduced>) {
+    const solved = await this.dispatcher.solve(buffers, batch, this.throwIfEnded);
+    await this.check(batch, solved, everyone);
+    const reduced = await reduce?.(solved);
+    const rows = reduced === undefined ? await readRows(solved, everyone) : undefined;
+    return { outcomes: solved.outcomes, reduced, rows };
   }
 
   private async check(batch: BatchInput, solved: SolvedBatch, everyone: number[]): Promise<void> {

@@ -2,7 +2,7 @@
 import * as layout from '../../codegen/wasm/sketch-layout.js';
 import kernel from '../../generated/wgsl/summary.js';
 import type { SolvedBatch } from './batch.js';
-import { USAGE } from './device.js';
+import { USAGE } from './buffers.js';
 
 const PAGE_WORDS = 6 + layout.BUCKETS / 2;
 const MAX_WORKGROUPS = 65535;
