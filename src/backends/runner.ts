@@ -46,7 +46,8 @@ export const remote: { open?: Opener } = {};
 /** A job's requests must not depend on each other: on a cluster, any may be run twice or by anyone. */
 export const openRunner: Opener = async (definition, setup, options) => {
   if (options.backend === 'webgpu') {
-    if (!definition.openOnGpu) throw new InputError(`the backend webgpu does not support ${definition.name}`);
+    if (!definition.openOnGpu)
+      throw new InputError('the backend webgpu runs only sim, mc and abc; use the backend wasm');
     return definition.openOnGpu(setup, options);
   }
   if (options.backend !== 'cluster') return new Pool(definition, setup, options);

@@ -101,7 +101,8 @@ export class Acceptance {
     const { accept } = this.options;
     const isOwn = criterion.measure.kind === 'simulator';
     const bound = isOwn && this.record === 0 && !accept ? boundOf(criterion) : undefined;
-    const isRemote = !this.summary.step && !accept && isPortable(criterion.measure);
+    const isRemote =
+      !this.summary.step && !accept && isPortable(criterion.measure) && (isOwn || !this.distance.judge.offload);
     return isRemote ? { bound, criterion, keepsRejected: this.record > 0 } : { bound };
   }
 

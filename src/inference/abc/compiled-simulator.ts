@@ -46,17 +46,17 @@ export type CompiledSource = { kind: 'compiled'; score: ScoreKind } & (
 const VALUES_PER_CALL = 2 ** 15;
 
 /** A little wide, so that rounding never rejects what the distance itself would keep. */
-function scoreBound(score: ScoreKind, bound = Infinity): number {
+export function scoreBound(score: ScoreKind, bound = Infinity): number {
   const exact = score === 'squares' ? bound * bound : 2 * bound;
   return exact + 1e-12 * Math.abs(exact);
 }
 
-function toDistances(score: ScoreKind, scores: Float64Array): Float64Array {
+export function toDistances(score: ScoreKind, scores: Float64Array): Float64Array {
   for (let i = 0; i < scores.length; i++) scores[i] = score === 'squares' ? Math.sqrt(scores[i]) : scores[i] / 2;
   return scores;
 }
 
-const causeOf = (status: number): string =>
+export const causeOf = (status: number): string =>
   status === abi.STATUS_BAD_PREDICTION
     ? 'a prediction or its sigma is not a value that the noise can have'
     : STATUS_ADVICE[STATUS_NAMES[status]];

@@ -2,6 +2,7 @@
 import { inIndexOrder } from '../../backends/ranges.js';
 import { openRunner, type Runner, type RunnerOptions } from '../../backends/runner.js';
 import { concatenate } from '../../backends/wasm/ensemble.js';
+import type { GpuOptions } from '../../backends/webgpu/plan.js';
 import { InputError } from '../../errors.js';
 import type { DensityStep } from './density.js';
 import { type AbcRequest, type AbcResponse, abcJob, type Sample } from './job.js';
@@ -28,24 +29,25 @@ export class Engine {
 
   private constructor(
     private readonly problem: Problem,
-    private readonly runner: Runner<AbcRequest, AbcResponse, undefined>,
+    readonly runner: Runner<AbcRequest, AbcResponse, undefined>,
   ) {}
 
-  static async open(problem: Problem, { threads, signal, backend, redis, patience }: RunnerOptions): Promise<Engine> {
+  static async open(problem: Problem, given: RunnerOptions & GpuOptions): Promise<Engine> {
+    const { threads, signal, backend, redis, patience, method, rtol, atol } = given;
     const { seed, layout, models } = problem;
     const isLocal = models.some(({ source }) => source.kind === 'functions');
     if (isLocal && backend === 'cluster')
       throw new InputError('a function cannot be sent to a cluster; give it as { module }');
     const definitions = models.map(({ prior, source }) => ({ marginals: prior.marginals, source }));
     const setup = { kernel: await abcModule(), seed, layout, models: definitions };
-    const options = { threads: isLocal ? 1 : threads, signal, backend, redis, patience };
+    const options = { threads: isLocal ? 1 : threads, signal, backend, redis, patience, method, rtol, atol };
     return new Engine(problem, await openRunner(abcJob, setup, options));
   }
 
   /** Ranges in index order. Each is sized by measured time, and by how much is still expected to be wanted. */
   async *samples<T = Sample>({ end, request, expected = () => end }: Ranges): AsyncGenerator<T & { end: number }> {
     const { runner, problem } = this;
-    const least = Math.max(2, problem.preferredBatch);
+    const least = Math.max(2, problem.preferredBatch, runner.fixedCount ?? 0);
     const largest = Math.max(2, Math.floor(VALUES_PER_REQUEST / (4 + problem.layout.width + problem.width)));
     const pending: Promise<T & { end: number }>[] = [];
     for (let next = 0; next < end || pending.length > 0; ) {

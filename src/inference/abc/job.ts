@@ -1,6 +1,7 @@
 // The work that ABC spreads over threads: ranges of proposals, and the denominators of weights.
 import type { JobDefinition } from '../../backends/job.js';
 import type { StatisticsLayout } from '../../store/statistics.js';
+import type { openCompiled } from './compiled-simulator.js';
 import { MixtureDensity } from './density.js';
 import { type Criterion, Judge } from './judge.js';
 import { createAbcKernel } from './kernel.js';
@@ -16,6 +17,8 @@ export interface AbcSetup {
   seed: number;
   layout: StatisticsLayout;
   models: { marginals: readonly Marginal[]; source: SimulatorSource }[];
+  /** In place of the WebAssembly simulators, on the calling thread. */
+  openCompiled?: typeof openCompiled;
 }
 
 export interface SampleRequest {
@@ -61,11 +64,17 @@ export const NAN_DISTANCE = 'its distance is NaN';
 
 export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined> = {
   name: 'abc',
-  async create({ kernel: module, seed, layout, models: definitions }) {
+  openOnGpu: async (setup, options) => (await import('./gpu/index.js')).openAbcRunner(setup, options),
+  async create({ kernel: module, seed, layout, models: definitions, openCompiled }) {
     const kernel = await createAbcKernel(module);
     const priors = definitions.map(({ marginals }) => new Prior(kernel, marginals));
     const simulators = await Promise.all(
-      definitions.map(({ source }, m) => openSimulator(source, { kernel, seed, layout, names: priors[m].names })),
+      definitions.map(({ source }, m) => {
+        const context = { kernel, seed, layout, names: priors[m].names };
+        return openCompiled && source.kind === 'compiled'
+          ? openCompiled(source, context)
+          : openSimulator(source, context);
+      }),
     );
     const [proposer, judge] = [new Proposer(kernel, seed, priors), new Judge(kernel, seed)];
     const density = new MixtureDensity(kernel);

@@ -18,6 +18,15 @@ export type Measure =
   | { kind: 'sum'; parts: Measure[]; weights: number[] }
   | { kind: 'custom'; observed: Float64Array; index: number };
 
+/** Measures in the kernel's place. Distances near `threshold` must fall on its right side, for which there is `inF64`. */
+export type DistanceStep = (
+  measure: Extract<Measure, { kind: 'norm' | 'noise' }>,
+  statistics: Float64Array,
+  count: number,
+  threshold: number,
+  inF64: (statistics: Float64Array, count: number) => Float64Array,
+) => Promise<Float64Array>;
+
 export interface Threshold {
   measure: Measure;
   epsilon: number;
@@ -41,6 +50,7 @@ export const isPortable = (measure: Measure): boolean =>
   measure.kind === 'sum' ? measure.parts.every(isPortable) : measure.kind !== 'custom';
 
 export class Judge {
+  offload?: DistanceStep;
   private readonly regions: Region[];
   private readonly uniforms: Uniforms;
 
@@ -54,7 +64,11 @@ export class Judge {
   }
 
   /** `trials.distances` are the simulator's own. */
-  async measure(measure: Measure, trials: Pick<Trials, 'count' | 'statistics' | 'distances'>): Promise<Float64Array> {
+  async measure(
+    measure: Measure,
+    trials: Pick<Trials, 'count' | 'statistics' | 'distances'>,
+    threshold = NaN,
+  ): Promise<Float64Array> {
     const { count, statistics } = trials;
     if (measure.kind === 'simulator' || count === 0) return trials.distances;
     if (measure.kind === 'custom') {
@@ -71,6 +85,11 @@ export class Judge {
       }
       return sums;
     }
+    const inF64 = (rows: Float64Array, size: number) => this.inKernel(measure, rows, size);
+    return this.offload?.(measure, statistics, count, threshold, inF64) ?? inF64(statistics, count);
+  }
+
+  private inKernel(measure: Parameters<DistanceStep>[0], statistics: Float64Array, count: number): Float64Array {
     const [rows, observed, settings, results] = this.regions;
     const input = [rows.writeF64(statistics), count, measure.observed.length, observed.writeF64(measure.observed)];
     const target = results.reserve(8 * count);
@@ -84,7 +103,7 @@ export class Judge {
   async decide(criterion: Criterion, round: number, trials: Trials): Promise<Pick<Trials, 'distances' | 'verdicts'>> {
     const { epsilon, best, earlier } = criterion;
     const { count, indices } = trials;
-    const distances = await this.measure(criterion.measure, trials);
+    const distances = await this.measure(criterion.measure, trials, epsilon);
     const verdicts = new Float64Array(count);
     if (best === undefined || count === 0) {
       for (let i = 0; i < count; i++)
@@ -97,7 +116,7 @@ export class Judge {
       }
     }
     for (const threshold of earlier) {
-      const past = await this.measure(threshold.measure, trials);
+      const past = await this.measure(threshold.measure, trials, threshold.epsilon);
       for (let i = 0; i < count; i++) if (!(past[i] <= threshold.epsilon)) verdicts[i] = -Infinity;
     }
     return { distances, verdicts };

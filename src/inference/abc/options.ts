@@ -1,5 +1,6 @@
 // The options of `abc`, and what it reports.
 import { CLUSTER_OPTION_NAMES, type ClusterOptions } from '../../backends/runner.js';
+import type { GpuReport } from '../../backends/webgpu/report.js';
 import { InputError } from '../../errors.js';
 import { LIMITS } from '../../limits.js';
 import { checkChoice, checkInteger, checkOptionNames, checkRange } from '../../options.js';
@@ -55,7 +56,9 @@ export interface AbcOptions extends ProblemOptions, StopOptions, TransitionOptio
   /** Drawn at random if absent, and reported in the result. */
   seed?: number;
   threads?: number;
-  backend?: 'wasm' | 'cluster';
+  backend?: 'wasm' | 'webgpu' | 'cluster';
+  /** The class GPU of the package gpu.js, to compute distances and weights on WebGL2. */
+  gpujs?: unknown;
   onProgress?(progress: AbcProgress): void;
   /** Called once a generation is stored; the run waits for it. */
   onGeneration?(population: PopulationSummary, history: History): void | Promise<void>;
@@ -76,13 +79,15 @@ export interface AbcResult {
   seed: number;
   seconds: number;
   warnings: string[];
+  /** With the backend `webgpu`, or `gpujs`. */
+  gpu?: GpuReport;
 }
 
 const OPTION_NAMES = [
   ...[...PROBLEM_OPTION_NAMES, ...STOP_OPTION_NAMES, ...CLUSTER_OPTION_NAMES],
   ...['n', 'epsilon', 'summary', 'distance', 'accept', 'useCompleteHistory', 'resampleBelow', 'keepStatistics'],
   ...['kernel', 'modelStay', 'maxAttempts', 'db', 'resume', 'groundTruth', 'seed', 'threads', 'backend'],
-  ...['onProgress', 'onGeneration', 'mixtureDensity'],
+  ...['onProgress', 'onGeneration', 'mixtureDensity', 'gpujs'],
 ];
 
 export const DEFAULT_SIZE = 1000;
@@ -99,7 +104,7 @@ export function checkAbcOptions(options: AbcOptions): void {
   } = options;
   checkSize(n);
   checkInteger('threads', threads, 1, LIMITS.threads);
-  checkChoice('backend', backend, ['wasm', 'cluster']);
+  checkChoice('backend', backend, ['wasm', 'webgpu', 'cluster']);
   if (modelStay !== 'prior') checkRange('modelStay', modelStay, 1e-6, 1);
   checkInteger('maxAttempts', maxAttempts, 1, 2 ** 31 - 1);
   checkRange('resampleBelow', resampleBelow, 0, Infinity);

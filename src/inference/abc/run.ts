@@ -1,5 +1,6 @@
 // One call of `abc`: opens the history, the problem and the threads, and runs the sampler.
 import { purposeOf } from '../../backends/wasm/sampler.js';
+import { reportWarnings } from '../../backends/webgpu/report.js';
 import { InputError } from '../../errors.js';
 import { resolveSeed } from '../../simulate/population.js';
 import { History } from '../../store/history.js';
@@ -7,6 +8,7 @@ import { encodeJson } from '../../store/json.js';
 import { type HistoryStore, MemoryStore, type RunHeader, type RunRecord } from '../../store/records.js';
 import { Acceptance, type Adaptation } from './acceptance.js';
 import { Engine } from './engine.js';
+import type { Offload } from './gpu/index.js';
 import { openStore } from './hooks.js';
 import { type AbcOptions, type AbcResult, checkAbcOptions, DEFAULT_SIZE } from './options.js';
 import { type AbcModel, openProblem, type Problem } from './problem.js';
@@ -87,6 +89,7 @@ export async function runAbc(model: AbcModel | readonly AbcModel[], options: Abc
   options.signal?.throwIfAborted();
   const store = await storeFor(options.db);
   let engine: Engine | undefined;
+  let offload: Offload | undefined;
   try {
     const resumed = runToResume(store, options);
     const seed = resumed?.seed ?? resolveSeed(options.seed);
@@ -101,13 +104,17 @@ export async function runAbc(model: AbcModel | readonly AbcModel[], options: Abc
     if (resumed) checkSameProblem(resumed, header);
     const stored = resumed && store.read(resumed.id, store.summaries(resumed.id).at(-1)?.t ?? -1);
     const start = await acceptance.start(stored?.state as Adaptation | undefined);
+    if (options.backend === 'webgpu' || options.gpujs)
+      offload = await (await import('./gpu/index.js')).openOffload(options);
+    acceptance.distance.judge.offload = offload?.distances;
     engine = await Engine.open(problem, options);
-    const sampler = new Sampler(problem, engine, acceptance, options);
+    const sampler = new Sampler(problem, engine, acceptance, { mixtureDensity: offload?.logDensity, ...options });
     const history = new History(store, resumed?.id ?? store.createRun(header));
     const stopReason = await sampler.run(history, start, stored);
     store.finish(history.id, stopReason);
     const result = resultOf(history, stopReason);
-    const warnings = [...problem.warnings, ...sampler.warnings];
+    const gpu = offload && { ...offload.report, ...engine.runner.report };
+    const warnings = [...problem.warnings, ...sampler.warnings, ...reportWarnings(gpu, result.simulations)];
     if ((options.threads ?? 1) > 1 && problem.models.some(({ source }) => source.kind === 'functions')) {
       warnings.push('a function runs on the calling thread alone; give it as { module } to use threads');
     }
@@ -116,9 +123,10 @@ export async function runAbc(model: AbcModel | readonly AbcModel[], options: Abc
         `the last temperature is ${result.epsilon.toPrecision(4)}, so the posterior is wider than the exact one`,
       );
     }
-    return { ...result, warnings, seconds: (performance.now() - startedAt) / 1000 };
+    return { ...result, warnings, gpu, seconds: (performance.now() - startedAt) / 1000 };
   } finally {
     await engine?.close();
+    offload?.close();
     store.close();
   }
 }
