@@ -8,6 +8,8 @@ export type { TableSource } from './formats/tables/table.js';
 export * from './inference/abc/index.js';
 export * from './inference/fit/index.js';
 export * from './inference/population/api.js';
+export type { PlotOptions } from './report/options.js';
+export { plot } from './report/plot.js';
 export type { Batch, Patient } from './simulate/batch.js';
 export type { Ensemble, Snapshot } from './simulate/ensemble.js';
 export { type McOptions, mc, mcBatches } from './simulate/mc.js';

@@ -59,7 +59,7 @@ export interface MeasuredData {
   warnings: string[];
 }
 
-function sourcesOf(measurements: MeasurementOptions['measurements']): readonly TableSource[] {
+export function sourcesOf(measurements: MeasurementOptions['measurements']): readonly TableSource[] {
   if (typeof measurements === 'string') return [measurements];
   if (!Array.isArray(measurements) || measurements.length === 0 || !measurements.every(Boolean))
     throw new InputError('measurements are needed: a table, or a list of tables');

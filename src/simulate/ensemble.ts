@@ -120,6 +120,13 @@ export class Ensemble {
     return this.t.map((_, step) => this.atStep(step).quantile(observable, level));
   }
 
+  /** @internal A curve for each level, from one pass over the patients. */
+  quantiles(observable: string, levels: readonly number[]): number[][] {
+    const [column, width] = [observableIndex(this.observables, observable), this.observables.length];
+    const steps = Array.from(this.t, (_, step) => this.source.statistics.describe(step * width + column, levels));
+    return levels.map((_, i) => steps.map(({ quantiles }) => quantiles[i]));
+  }
+
   /** Between an observable's values at two times, over the patients that have both. */
   async covariance(observable: string, time1: number, time2: number): Promise<number> {
     return (await this.pairwise(observable, time1, time2)).covariance;

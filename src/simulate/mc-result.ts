@@ -22,11 +22,13 @@ export class McResult<Value = unknown> {
   readonly ensembles: readonly Ensemble[];
   /** Whether the paths were kept, which makes the quantiles exact. If not, they are within 0.1%. */
   readonly hasPaths: boolean;
+  /** @internal */
+  readonly run: Run;
   private readonly kept?: Batch;
 
   /** @internal */
   constructor(
-    private readonly run: Run,
+    run: Run,
     tally: Tally,
     collector: Collector,
     /** What `reductionFunc` last returned; without it, the list of what `outputFunc` gave. */
@@ -36,6 +38,7 @@ export class McResult<Value = unknown> {
     readonly gpu?: GpuReport,
   ) {
     const { ensembles, kept } = collector.finish(tally.patients);
+    this.run = run;
     this.patients = tally.patients;
     this.failed = tally.failed;
     this.failures = tally.failures;

@@ -4,6 +4,7 @@ import { type Cell, csvLine } from '../../formats/tables/csv.js';
 import { LIMITS } from '../../limits.js';
 import { checkInteger } from '../../options.js';
 import type { SolveOptions } from '../../simulate/prepare.js';
+import type { Scenario } from '../../simulate/scenario.js';
 import { sim } from '../../simulate/sim.js';
 import type { ParameterEstimate } from './estimates.js';
 import type { Residual } from './evaluation.js';
@@ -70,6 +71,8 @@ export interface FitResult extends FitSummary {
   /** A parameters table whose nominal values are the optimum. */
   toCsv(): string;
   /** @internal */
+  scenarios: Scenario[];
+  /** @internal */
   table(): { header: string[]; rows: Cell[][] };
 }
 
@@ -121,6 +124,7 @@ export function createResult(summary: FitSummary, { data, parameters }: Inputs, 
 
   const toCsv = () => [HEADER, ...table().rows].map(csvLine).join('');
   // The methods are not enumerable, so that a result can be cloned, or sent from a worker, as it is.
-  const methods = Object.entries({ curves, toHeta, toCsv, table }).map(([name, value]) => [name, { value }]);
+  const scenarios = data.scenarios.map(({ scenario }) => scenario);
+  const methods = Object.entries({ curves, toHeta, toCsv, table, scenarios }).map(([name, value]) => [name, { value }]);
   return Object.defineProperties({ ...summary }, Object.fromEntries(methods)) as FitResult;
 }
