@@ -2,28 +2,11 @@
 import { ARGUMENTS } from '../../src/codegen/jump/abi';
 import * as distrib from '../../src/codegen/jump/distrib';
 import { STATUS_NOT_FINITE } from '../../src/codegen/wasm/abi';
-import { logGammaFrom, poissonFrom } from '../random/variates';
+import { binomialFrom, logGammaFrom, poissonFrom } from '../random/variates';
 import { Generator } from '../random/xoshiro';
 import { pathAt } from './path';
 
 const MAX_TRIES = 1000000;
-
-/** Halves the trials by drawing the median of their uniforms, which has a beta distribution. */
-function binomial(random: Generator, trials: f64, chance: f64): f64 {
-  let successes: f64 = 0;
-  let n = trials;
-  let p = chance;
-  while (n > 16) {
-    const rank = Math.floor((n + 1) / 2);
-    const median = 1 / (1 + Math.exp(logGammaFrom(random, n + 1 - rank) - logGammaFrom(random, rank)));
-    const isBelow = median <= p;
-    if (isBelow) successes += rank;
-    n = isBelow ? n - rank : rank - 1;
-    p = isBelow ? (p - median) / (1 - median) : p / median;
-  }
-  for (; n > 0; n--) successes += f64(random.uniform() < p);
-  return successes;
-}
 
 /** NaN if the parameters are not the distribution's. */
 function drawOnce(random: Generator, family: i32, a: f64, b: f64): f64 {
@@ -36,7 +19,7 @@ function drawOnce(random: Generator, family: i32, a: f64, b: f64): f64 {
   if (family === distrib.LAPLACE) return a + b * (random.exponential() - random.exponential());
   if (a < 0) return NaN;
   if (family === distrib.BERNOULLI) return a <= 1 ? f64(random.uniform() < a) : NaN;
-  if (family === distrib.BINOMIAL) return b <= 1 && a === Math.floor(a) ? binomial(random, a, b) : NaN;
+  if (family === distrib.BINOMIAL) return b <= 1 && a === Math.floor(a) ? binomialFrom(random, a, b) : NaN;
   if (family === distrib.POISSON) return a < 4e15 ? poissonFrom(random, a) : NaN;
   if (family === distrib.RAYLEIGH) return a * Math.sqrt(2 * random.exponential());
   if (a === 0) return NaN;

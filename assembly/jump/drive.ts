@@ -8,6 +8,7 @@ import { checkCounts, faultOf, fuzzOf, Path, pathAt, REACHED, RUNNING, STIRRED, 
 import { showRows } from './rows';
 import { startTimers } from './schedule';
 import { arrive } from './stops';
+import { moveTallied } from './tallied';
 import { moveThinned } from './thinning';
 
 /** V8 swaps in optimised code only between calls. */
@@ -111,6 +112,7 @@ function move(path: Path): i32 {
   const mover = word(abi.MOVER);
   if (mover === abi.MOVER_SPARSE) return moveSparse(path);
   if (mover === abi.MOVER_FIRST_REACTION) return moveFirstReaction(path);
+  if (mover === abi.MOVER_TALLIED) return moveTallied(path);
   return mover === abi.MOVER_THINNED ? moveThinned(path) : moveBySteps(path);
 }
 

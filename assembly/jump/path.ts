@@ -3,12 +3,9 @@ import * as abi from '../../src/codegen/jump/abi';
 import { STATUS_NOT_FINITE } from '../../src/codegen/wasm/abi';
 import { Generator } from '../random/xoshiro';
 
-// In place of a status.
-export const RUNNING = -1;
-/** The path stands as it will at its limit. */
-export const REACHED = -2;
-/** The last firing or step may have triggered something. */
-export const STIRRED = -3;
+export const RUNNING = abi.RUNNING;
+export const REACHED = abi.REACHED;
+export const STIRRED = abi.STIRRED;
 
 /** Past this, adding one changes nothing. */
 const LARGEST_COUNT: f64 = 9007199254740992;

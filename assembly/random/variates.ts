@@ -19,6 +19,10 @@ export function poisson(mean: f64): f64 {
   return poissonFrom(changetype<OpenStream>(0), mean);
 }
 
+export function binomial(trials: f64, chance: f64): f64 {
+  return binomialFrom(changetype<OpenStream>(0), trials, chance);
+}
+
 // @inline
 export function normal(): f64 {
   return normalQuantile(uniform());
@@ -63,4 +67,21 @@ export function poissonFrom<Source>(source: Source, mean: f64): f64 {
     if (Math.log(hat) <= count * Math.log(mean) - mean - logFactorial(count)) return count;
   }
   return 0;
+}
+
+/** Halves the trials by drawing the median of their uniforms, which has a beta distribution. */
+export function binomialFrom<Source>(source: Source, trials: f64, chance: f64): f64 {
+  let successes: f64 = 0;
+  let n = trials;
+  let p = chance;
+  while (n > 16) {
+    const rank = Math.floor(n / 2) + 1;
+    const median = 1 / (1 + Math.exp(logGammaFrom(source, n + 1 - rank) - logGammaFrom(source, rank)));
+    const isBelow = median <= p;
+    if (isBelow) successes += rank;
+    n = isBelow ? n - rank : rank - 1;
+    p = isBelow ? (p - median) / (1 - median) : p / median;
+  }
+  for (; n > 0; n--) successes += f64(source.uniform() < p);
+  return successes;
 }

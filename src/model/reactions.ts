@@ -16,6 +16,8 @@ export interface Channel {
 export interface JumpState {
   id: string;
   initial: Expr;
+  /** Whether it changes by whole firings, and by events, alone. */
+  isCount: boolean;
   /** A species cannot be negative; another record can. */
   isSpecies: boolean;
   /** The rate rule, or zero. */
@@ -116,17 +118,19 @@ function latchTime(system: ReactionSystem): ReactionSystem {
   };
 }
 
-/** `kept` variables become states even if no reaction changes them. */
+/** `kept` variables become states even if no reaction changes them, and `counted` ones are also counts. */
 export function buildReactionSystem(
   model: FlatModel,
   active: readonly FlatEvent[],
   observed: readonly Expr[],
   kept: readonly number[] = [],
+  counted: readonly number[] = [],
 ): ReactionSystem {
   const g = new Graph();
   const source = model.graph;
   const jumps = model.reactions;
-  const jumping = new Set([...kept, ...jumps.flatMap((jump) => netChanges(source, jump).map(([index]) => index))]);
+  const counts = new Set([...counted, ...jumps.flatMap((jump) => netChanges(source, jump).map(([index]) => index))]);
+  const jumping = new Set([...kept, ...counts]);
   const assigned = new Set(active.flatMap((event) => event.assignments.map(({ variable }) => variable)));
   const drifts = model.variables.map(({ rateRule }) => rateRule ?? source.zero);
   const drawn = ({ op, value }: Node) => (op === 'slot' ? g.leaf('discrete', value) : undefined);
@@ -180,7 +184,14 @@ export function buildReactionSystem(
   }));
   const states = moving.map((i) => {
     const { id } = model.variables[i];
-    return { id, initial: initials[i], isSpecies: model.symbols.get(id)?.amount !== undefined, drift: copy(drifts[i]) };
+    const isCount = counts.has(i) && drifts[i] === source.zero;
+    return {
+      id,
+      initial: initials[i],
+      isCount,
+      isSpecies: model.symbols.get(id)?.amount !== undefined,
+      drift: copy(drifts[i]),
+    };
   });
   return latchTime({
     graph: g,

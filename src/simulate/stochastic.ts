@@ -3,16 +3,17 @@ import type { StochasticSpec } from '../backends/jump/kernel.js';
 import { modelModule } from '../backends/modules.js';
 import type { StochasticMethod } from '../backends/simulator.js';
 import * as abi from '../codegen/jump/abi.js';
-import { generateJump, type JumpProgram } from '../codegen/jump/program.js';
+import { generateJump, type JumpProgram, type JumpSource } from '../codegen/jump/program.js';
 import { InputError, quote } from '../errors.js';
 import { upperBound } from '../model/bounds.js';
 import { type Expr, ON } from '../model/graph.js';
+import { rateConstants } from '../model/rate-constants.js';
 import { buildReactionSystem, dependents, type ReactionSystem } from '../model/reactions.js';
 import { checkInteger, checkRange } from '../options.js';
 import type { Model } from './model.js';
 import { resolveSeed } from './population.js';
-import type { SolveOptions } from './prepare.js';
-import type { Scenario } from './scenario.js';
+import { type SolveOptions, scenariosOf, type Target } from './prepare.js';
+import type { Scenario, ScenarioOverrides } from './scenario.js';
 
 export interface CompiledJump {
   module: WebAssembly.Module;
@@ -22,6 +23,7 @@ export interface CompiledJump {
 
 const DEFAULT_DT = 0.01;
 const DEFAULT_MAX_STEPS = 1e8;
+const MAX_REACTIONS = 20000;
 const MAX_CACHED_PROGRAMS = 32;
 const FIXED_STEP_MOVERS = new Map([
   ['poisson', abi.MOVER_POISSON],
@@ -65,51 +67,69 @@ function chooseMover(system: ReactionSystem, method: StochasticMethod): number {
   return pairingPays(system) ? abi.MOVER_PAIRED : abi.MOVER_SPARSE;
 }
 
-async function compile(scenario: Scenario, outputs: Expr[], method: StochasticMethod, kept: number[]) {
+/** What the code depends on, besides the scenario's events. */
+export interface JumpTask {
+  method: StochasticMethod;
+  /** Of the flat model's graph. */
+  outputs: Expr[];
+  /** Variables that become states even if no reaction changes them, and those of them that are counts. */
+  kept?: number[];
+  counted?: number[];
+  /** The rate constants whose reactions keep tallies. */
+  rates?: readonly string[];
+}
+
+async function compile(scenario: Scenario, { method, outputs, kept, counted, rates }: JumpTask) {
   const { flat } = scenario.model;
   const active = new Set(scenario.activeEvents);
   const events = flat.events.filter(({ id }) => active.has(id));
-  const system = buildReactionSystem(flat, events, outputs, kept);
-  const compiled = await modelModule('jump', { ...system, mover: chooseMover(system, method) }, generateJump);
+  const system = buildReactionSystem(flat, events, outputs, kept, counted);
+  if (system.reactions.length > MAX_REACTIONS)
+    throw new InputError(`stochastic methods take at most ${MAX_REACTIONS} reactions`);
+  const source: JumpSource = { ...system, mover: chooseMover(system, method) };
+  if (rates) {
+    if (hasFixedSteps(method) || source.mover === abi.MOVER_THINNED)
+      throw new InputError('Gibbs steps for rates need an exact method, and hazards that do not vary smoothly in time');
+    Object.assign(source, { mover: abi.MOVER_TALLIED, rates: rateConstants(system, flat.constants, rates) });
+  }
+  const compiled = await modelModule('jump', source, generateJump);
   const isSplit = system.split.length > 0 && method !== 'euler';
   const warning = `each reversible reaction fires both ways, at the two terms of its rate: ${system.split.join(', ')}`;
   return { ...compiled, warnings: isSplit ? [warning] : [] };
 }
 
-/** `outputs` are of the flat model's graph. `kept` variables become states even if no reaction changes them. */
-export function compileJump(
-  scenario: Scenario,
-  outputs: Expr[],
-  method: StochasticMethod,
-  kept: number[] = [],
-): Promise<CompiledJump> {
+function compileJump(scenario: Scenario, task: JumpTask): Promise<CompiledJump> {
   const programs = cache.get(scenario.model) ?? new Map<string, Promise<CompiledJump>>();
-  const key = JSON.stringify([outputs, scenario.activeEvents, method, kept]);
-  const compiled = programs.get(key) ?? compile(scenario, outputs, method, kept);
+  const key = JSON.stringify([task, scenario.activeEvents]);
+  const compiled = programs.get(key) ?? compile(scenario, task);
   if (programs.size >= MAX_CACHED_PROGRAMS) programs.clear();
   cache.set(scenario.model, programs.set(key, compiled));
   return compiled;
 }
 
+export function onlyScenario(target: Target, overrides: ScenarioOverrides): Scenario {
+  const scenarios = scenariosOf(target, overrides);
+  if (scenarios.length > 1) throw new InputError(`choose one scenario of ${scenarios.map(({ id }) => id).join(', ')}`);
+  return scenarios[0];
+}
+
 export type StochasticOptions = Pick<SolveOptions, 'dt' | 'seed' | 'maxSteps' | 'maxEvents' | 'rtol' | 'atol'>;
 
-export interface StochasticTask {
-  method: StochasticMethod;
-  outputs: Expr[];
+export interface StochasticTask extends JumpTask {
   span: readonly [number, number];
   times: Float64Array;
   varied?: readonly string[];
-  kept?: number[];
 }
 
 /** A spec that logs nothing. */
 export async function stochasticSpec(
   scenario: Scenario,
-  { method, outputs, span, times, varied = [], kept }: StochasticTask,
+  { span, times, varied = [], ...task }: StochasticTask,
   { dt, seed, maxSteps = DEFAULT_MAX_STEPS, maxEvents = 1e6, rtol, atol }: StochasticOptions,
 ): Promise<{ spec: StochasticSpec; warnings: string[] }> {
   if (dt !== undefined) checkRange('dt', dt, 1e-300, 1e300);
-  const { module, program, warnings } = await compileJump(scenario, outputs, method, kept);
+  const { method, outputs } = task;
+  const { module, program, warnings } = await compileJump(scenario, task);
   const unused = Object.entries({ rtol, atol, dt: hasFixedSteps(method) ? undefined : dt })
     .filter(([, value]) => value !== undefined)
     .map(([name]) => `${name} has no effect on the method ${method}`);

@@ -1,7 +1,7 @@
 // One instance of a model's stochastic module, and the writing of its settings.
 import * as abi from '../../codegen/jump/abi.js';
 import type { JumpProgram } from '../../codegen/jump/program.js';
-import { FLAG_SAVE_AFTER, FLAG_SAVE_BEFORE } from '../../codegen/wasm/abi.js';
+import { FLAG_AT_START, FLAG_SAVE_AFTER, FLAG_SAVE_BEFORE } from '../../codegen/wasm/abi.js';
 import { ALL_METHOD_NAMES, type StochasticMethod } from '../simulator.js';
 import { type KernelExports, Region, withinMemory } from '../wasm/memory.js';
 import type { OdeProblem } from '../wasm/solver-kernel.js';
@@ -69,6 +69,17 @@ export class JumpKernel<Exports = unknown> {
   /** For the paths that start from now on. */
   setConstant(index: number, value: number): void {
     this.setNumber(this.template + this.spec.program.constantOffsets[index], value);
+  }
+
+  /** Makes the run one step, with its one row at the end. Only a first step fires the events that are due at the start. */
+  setStep(start: number, end: number, isFirst: boolean): void {
+    const word = (address: number) => this.view.getInt32(address, true);
+    this.setNumber(abi.START_TIME, start);
+    this.setNumber(abi.END_TIME, end);
+    this.setNumber(word(abi.TIMES), end);
+    if (this.spec.landings.length > 0) this.setNumber(word(abi.LANDINGS), end);
+    for (const [i, { flags }] of this.spec.program.events.entries())
+      this.setWord(word(abi.EVENT_FLAGS) + 4 * i, isFirst ? flags : flags & ~FLAG_AT_START);
   }
 
   setWord(address: number, value: number): void {

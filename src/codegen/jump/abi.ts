@@ -13,6 +13,15 @@ export const MOVER_LANGEVIN = 4;
 export const MOVER_EULER = 5;
 /** The direct method with hazards that change smoothly in time. */
 export const MOVER_THINNED = 6;
+/** The direct method, counting each reaction's firings and integrating its hazard. */
+export const MOVER_TALLIED = 7;
+
+// In place of a status.
+export const RUNNING = -1;
+/** The path stands as it will at its limit. */
+export const REACHED = -2;
+/** The last firing or step may have triggered something. */
+export const STIRRED = -3;
 
 // Statuses, after those of ../wasm/abi.ts.
 export const STATUS_NEGATIVE_HAZARD = 8;
@@ -20,7 +29,7 @@ export const STATUS_NON_INTEGER = 9;
 export const STATUS_NEGATIVE_COUNT = 10;
 export const STATUS_RUNAWAY = 11;
 
-/** Only firings and events change it. */
+/** It must be a whole number. */
 export const KIND_COUNT = 1;
 export const KIND_SPECIES = 2;
 
@@ -49,6 +58,8 @@ export const OUTPUTS_AT = 1080;
 export const CAPTURED_AT = 1084;
 export const QUEUE_AT = 1088;
 export const PATH_SIZE = 1092;
+/** For each reaction, its firings and its integrated hazard. */
+export const TALLIES_AT = 1104;
 /** The path that the parts of a long routine work on, and then the case. */
 export const CURRENT = 1096;
 

@@ -105,7 +105,7 @@ export class PathLayout {
     return { spare, size };
   }
 
-  private inPath(count: number): number {
+  inPath(count: number): number {
     this.pathEnd += 8 * count;
     return this.pathEnd - 8 * count;
   }

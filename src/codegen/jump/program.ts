@@ -16,6 +16,8 @@ import { independent, Routines, type Step, type Store } from './routines.js';
 export interface JumpSource extends ReactionSystem {
   /** One of abi.MOVER_…. */
   mover: number;
+  /** For MOVER_TALLIED: the constant to which each reaction's hazard is proportional, or -1. */
+  rates?: number[];
 }
 
 /** What must be written into an instance before it runs. */
@@ -25,6 +27,11 @@ export interface JumpProgram {
   /** Pairs of address and the low and high halves of a vector's lanes. */
   literals: [number, number, number][];
   pathSize: number;
+  outputsOffset: number;
+  /** Where a reaction's firings and integrated hazard stand in a path, and its rate constant. */
+  tallies: { rate: number; offset: number }[];
+  /** Whether any hazard does, smoothly or by switches. */
+  dependsOnTime: boolean;
   stateIds: string[];
   /** Where each constant stands in a path. One more entry takes the parameters of other models. */
   constantOffsets: number[];
@@ -129,8 +136,8 @@ function totalBound({ graph: g, reactions }: JumpSource): Expr {
 function describeModel(source: JumpSource, layout: PathLayout, isQuiet: Expr): void {
   const { graph: g, states, latches, mover } = source;
   const movesStops = [source.nextStop, ...latches.map(({ value }) => value)].some((e) => g.dependsOn(e, ON.states));
-  const kinds = states.map(({ isSpecies, drift }) =>
-    drift === g.zero ? abi.KIND_COUNT | (isSpecies ? abi.KIND_SPECIES : 0) : 0,
+  const kinds = states.map(
+    ({ isCount, isSpecies }) => (isCount ? abi.KIND_COUNT : 0) | (isSpecies ? abi.KIND_SPECIES : 0),
   );
   layout.words.push(
     [abi.MOVER, mover],
@@ -198,6 +205,9 @@ export function generateJump(source: JumpSource): { bytes: Uint8Array<ArrayBuffe
   linker.define('hoist', routines.plain(independent(hoisted), layout.leaf));
 
   describeModel(source, layout, isQuiet);
+  const { rates = [] } = source;
+  const tallies = layout.inPath(2 * rates.length);
+  layout.words.push([abi.TALLIES_AT, tallies]);
   const { spare, size } = layout.closePath();
   const program: JumpProgram = {
     end: layout.end,
@@ -208,6 +218,9 @@ export function generateJump(source: JumpSource): { bytes: Uint8Array<ArrayBuffe
       Number(bits >> 32n),
     ]),
     pathSize: size,
+    outputsOffset: layout.outputs,
+    tallies: rates.map((rate, j) => ({ rate, offset: tallies + 16 * j })),
+    dependsOnTime: mover === abi.MOVER_THINNED || source.latches.length > 0,
     stateIds: source.states.map(({ id }) => id),
     constantOffsets: Array.from({ length: source.constantCount + 1 }, (_, i) => layout.constants.get(i) ?? spare),
     events: events.map((event) => ({
