@@ -7,6 +7,7 @@ export type { ScenarioOptions } from './formats/definition.js';
 export type { TableSource } from './formats/tables/table.js';
 export * from './inference/abc/index.js';
 export * from './inference/fit/index.js';
+export * from './inference/particle/index.js';
 export * from './inference/population/api.js';
 export type { PlotOptions } from './report/options.js';
 export { plot } from './report/plot.js';

@@ -5,6 +5,8 @@ export const JOBS: Record<string, () => Promise<JobDefinition<never, never, unkn
   abc: async () => (await import('./inference/abc/job.js')).abcJob,
   ensemble: async () => (await import('./backends/wasm/ensemble.js')).ensembleJob,
   fit: async () => (await import('./inference/fit/job.js')).fitJob,
+  'particle-filter': async () => (await import('./inference/particle/filter-job.js')).filterJob,
+  chain: async () => (await import('./inference/particle/chain-job.js')).chainJob,
 };
 
 /** How a machine makes the bytes of each kind of generated module from its recipe; see backends/modules.ts. */

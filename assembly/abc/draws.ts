@@ -1,31 +1,10 @@
 // Keyed draws for the driver and for users' own simulators.
 import * as layout from '../../src/codegen/wasm/abc-layout';
 import { openStream, uniform } from '../random/philox';
-import { logGamma, normal, poisson } from '../random/variates';
+import { binomial, logGamma, normal, poisson } from '../random/variates';
 import { set } from './arrays';
 
 const SIMULATOR_PURPOSE: u32 = 0x5abc0000;
-
-/** Halves the trials by their median order statistic, which is a beta variate, until few are left. */
-function binomial(trials: f64, probability: f64): f64 {
-  let n = trials;
-  let p = probability;
-  let successes: f64 = 0;
-  while (n > 16) {
-    const rank = Math.floor(n / 2) + 1;
-    const median = 1 / (1 + Math.exp(logGamma(n + 1 - rank) - logGamma(rank)));
-    if (median <= p) {
-      successes += rank;
-      n -= rank;
-      p = (p - median) / (1 - median);
-    } else {
-      n = rank - 1;
-      p /= median;
-    }
-  }
-  for (; n > 0; n--) successes += f64(uniform() < p);
-  return successes;
-}
 
 /** Draw number `position` of a stream, which is a whole number below 2^53. */
 export function drawVariate(seed: f64, stream: f64, position: u32, kind: i32, a: f64, b: f64): f64 {

@@ -1,13 +1,17 @@
 import type { Command } from 'commander';
+import { isStochastic } from '../../backends/simulator.js';
 import { RunError } from '../../errors.js';
 import { loss } from '../../inference/fit/loss.js';
 import { openTable } from '../../node/output.js';
 import { type LossFlags, likelihoodCommand, writeResiduals } from '../fit-options.js';
 import { loadMeasuredTarget } from '../measurement-options.js';
 import { solveOptions } from '../model-options.js';
+import { refuseParticleFlags, runParticleLoss, withParticles } from '../particle-options.js';
 import { printJson, warn } from '../terminal.js';
 
 async function run(path: string, flags: LossFlags): Promise<void> {
+  if (isStochastic(flags.method)) return runParticleLoss(path, flags);
+  refuseParticleFlags(flags);
   const { target, options } = await loadMeasuredTarget(path, flags);
   const table = flags.json && flags.out === undefined ? undefined : await openTable(flags.out);
   const residuals = flags.residuals === undefined ? undefined : await openTable(flags.residuals);
@@ -22,7 +26,7 @@ async function run(path: string, flags: LossFlags): Promise<void> {
 }
 
 export function addCommand(program: Command): void {
-  likelihoodCommand(program, 'loss', 'the objective, -2 ln L, of measurements')
+  withParticles(likelihoodCommand(program, 'loss', 'the objective, -2 ln L, of measurements'))
     .option('--parameters <file>', 'a parameters table, whose nominal values are used')
     .action(run);
 }

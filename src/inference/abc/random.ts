@@ -13,7 +13,7 @@ export class Random {
 
   /** @internal */
   constructor(
-    private readonly kernel: AbcKernel,
+    private readonly kernel: Pick<AbcKernel, 'drawVariate'>,
     private readonly seed: number,
     readonly stream: number,
   ) {}
