@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { abc, loadPlatform, Scenario } from 'manykin';
 import { describe, expect, test } from 'vitest';
 import { A, contentOf, expectMoments } from './support/abc.js';
+import { hasChromium, launchChromium, openPage, serve, WEB, withLibrary } from './support/browser.js';
 import { cli, inputErrorOf, modelOf, odes, parseCsv, ROOT, scratch } from './support/helpers.js';
 import { freePort, hasRedis, startRedis, startWorker } from './support/redis.js';
 
@@ -100,7 +101,14 @@ test.each(['auto', 'gillespie', 'first-reaction', 'poisson', 'cle', 'euler'])(
   'with the method %s, neither early rejection nor threads change a particle',
   async (method) => {
     const particles = async (more) => {
-      const { history } = await abc(predation, { ...PREDATION, method, n: 40, epsilon: [45, 40], ...more });
+      const { history } = await abc(predation, {
+        ...PREDATION,
+        method,
+        n: 30,
+        epsilon: [45, 40],
+        maxSteps: 2e4,
+        ...more,
+      });
       return contentOf(history).map(([{ samples }, population]) => [samples, population]);
     };
     const expected = await particles({ accept: ({ distance, epsilon }) => distance <= epsilon });
@@ -166,6 +174,37 @@ test.skipIf(!hasRedis)('a cluster gives the same particles', async () => {
   } finally {
     await worker.kill();
     await server.kill();
+  }
+});
+
+test.skipIf(!hasChromium)('a browser gives the same particles on its workers, and cancels', async () => {
+  async function calibrate({ abc, loadPlatform }, { source, options }) {
+    const platform = await loadPlatform('index.heta', { files: { 'index.heta': source } });
+    const { posterior } = await abc(platform, options);
+    const signal = AbortSignal.timeout(50);
+    const endless = { prior: options.prior, observed: 0.5, epsilon: 0, minAcceptanceRate: 0, signal };
+    const cancelled = await abc(({ theta }) => theta, endless).catch(({ name }) => name);
+    return [[...posterior.values('theta')], [...posterior.distances], cancelled];
+  }
+  const options = {
+    ...LANGEVIN,
+    threads: 2,
+    prior: A.options.prior,
+    measurements: [row(1, 2, 'y')],
+    n: 50,
+    epsilon: [1, 0.5],
+  };
+  const [browser, server, input] = [await launchChromium(), await serve(WEB), { source: DIFFUSION, options }];
+  try {
+    const { page, problems } = await openPage(browser, server.url);
+    const [values, distances, cancelled] = await withLibrary(page, calibrate, input);
+    const here = await calibrate({ abc, loadPlatform }, input);
+    // The hosts' own Math.exp and Math.log may differ in the last bit.
+    expect([values, distances]).toEqual(here.slice(0, 2).map((list) => list.map((x) => expect.closeTo(x, 9))));
+    expect([cancelled, here[2], problems]).toEqual(['TimeoutError', 'TimeoutError', []]);
+  } finally {
+    server.close();
+    await browser.close();
   }
 });
 

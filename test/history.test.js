@@ -162,7 +162,7 @@ test("the export follows pyABC's schema", async () => {
   const [db, file] = [newFile(), newFile()];
   const { history } = await abc(MODELS, { ...OPTIONS, db });
   expect(await inputErrorOf(exportPyabc(history, db))).toMatch(/would replace/);
-  await exportPyabc(history, file);
+  for (let again = 0; again < 2; again++) await exportPyabc(history, file);
   const exported = new Database(file);
   const rows = (sql) => exported.prepare(sql).raw().all();
   const joined = 'populations g JOIN models m ON population_id = g.id JOIN particles p ON model_id = m.id';
@@ -221,6 +221,34 @@ describe('from the command line', () => {
       status: 2,
       stderr: 'error: py.db: is not a manykin history\n',
     });
+  });
+
+  test('several processes add their runs to one new file', async () => {
+    const folder = project();
+    const start = () =>
+      spawn(process.execPath, [CLI, ...command('--generations', '8', '--db', 'h.db')], {
+        cwd: folder,
+        stdio: 'ignore',
+      });
+    expect(await Promise.all([1, 2, 3].map(async () => (await once(start(), 'exit'))[0]))).toEqual([0, 0, 0]);
+    const history = await openHistory(join(folder, 'h.db'));
+    expect([1, 2].map((id) => contentOf(history.run(id)))).toEqual([contentOf(history), contentOf(history)]);
+  });
+
+  test("readers in this process and in another leave a run's log alone", async () => {
+    const db = newFile();
+    const listed = [];
+    async function onGeneration() {
+      await openHistory(db);
+      listed.push([parseCsv(cli(['history', db]).stdout).length, existsSync(`${db}-wal`)]);
+    }
+    await abc(A.simulate, { ...A.options, n: 10, epsilon: [2, 1], db, onGeneration });
+    expect(listed).toEqual([
+      [2, true],
+      [3, true],
+    ]);
+    // Byte 18 is 1 for a file that needs no log beside it, and so can be read in a read-only folder.
+    expect([existsSync(`${db}-wal`), readFileSync(db)[18]]).toEqual([false, 1]);
   });
 
   test('after twenty kills, every generation is intact and the end is the same', async () => {

@@ -1,16 +1,16 @@
 // One generation of a history, as the commands `abc` and `history` give it.
 import { resolve } from 'node:path';
 import { InputError } from '../errors.js';
-import { isHistoryFile } from '../node/history-file.js';
 import { openTable, type TableWriter } from '../node/output.js';
+import { holdsDatabase } from '../node/sqlite.js';
 import type { History } from '../store/history.js';
 
 const OWN_COLUMNS = ['weight', 'distance', 'model'];
 
 /** Undefined if the JSON object is all that is asked for. */
 export async function openResults({ out, json }: { out?: string; json?: boolean }, db?: string) {
-  if (out !== undefined && (isHistoryFile(out) || (db !== undefined && resolve(out) === resolve(db)))) {
-    throw new InputError('is a history, which --out would replace', { file: out });
+  if (out !== undefined && (holdsDatabase(out) || (db !== undefined && resolve(out) === resolve(db)))) {
+    throw new InputError('is a database, which --out would replace', { file: out });
   }
   return json && out === undefined ? undefined : openTable(out);
 }

@@ -1,11 +1,20 @@
 // A history in an SQLite file: a row for each run, and one row of columnar blobs for each generation.
-import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { InputError, RunError } from '../errors.js';
 import { decodeJson, encodeJson } from '../store/json.js';
 import type { Generation, GenerationSummary, HistoryStore, RunHeader, RunRecord } from '../store/records.js';
 import { causeOf } from './host.js';
-import { type Database, type Driver, loadSqlite } from './sqlite.js';
+import {
+  type Database,
+  type Driver,
+  type Identity,
+  identityAt,
+  identityOf,
+  loadSqlite,
+  turnOffLog,
+  turnOnLog,
+} from './sqlite.js';
 
 /** "MKIN". */
 const APPLICATION_ID = 0x4d4b494e;
@@ -73,7 +82,7 @@ function generationFrom(row: GenerationRow): Generation {
   return { ...summaryFrom(row), ...columns, ...tables, state: decodeJson(row.state) };
 }
 
-function checkIdentity(file: string, application: number, version: number): void {
+function checkIdentity(file: string, { application, version }: Identity = { application: 0, version: 0 }): void {
   if (application !== APPLICATION_ID) throw new InputError('is not a manykin history', { file });
   if (version <= VERSION) return;
   throw new InputError(`has the history format ${version}, from a newer manykin; this one reads up to ${VERSION}`, {
@@ -81,29 +90,8 @@ function checkIdentity(file: string, application: number, version: number): void
   });
 }
 
-/** Read before SQLite sees the file, since merely opening a database can write to it. */
-function identityOf(path: string): [application: number, version: number] {
-  const header = Buffer.alloc(72);
-  const descriptor = openSync(path, 'r');
-  try {
-    readSync(descriptor, header);
-  } finally {
-    closeSync(descriptor);
-  }
-  const isSqlite = header.toString('latin1', 0, 16) === 'SQLite format 3\0';
-  return [isSqlite ? header.readUInt32BE(68) : 0, header.readUInt32BE(60)];
-}
-
-export function isHistoryFile(path: string): boolean {
-  try {
-    return statSync(path).isFile() && identityOf(path)[0] === APPLICATION_ID;
-  } catch {
-    return false;
-  }
-}
-
-function checkFile(path: string, file: string, create: boolean): void {
-  let identity: [number, number];
+function checkFile(driver: Driver, path: string, file: string, create: boolean): void {
+  let identity: Identity | undefined;
   try {
     if (!existsSync(path) && create) {
       accessSync(dirname(path), constants.W_OK);
@@ -113,11 +101,11 @@ function checkFile(path: string, file: string, create: boolean): void {
     if (!status.isFile()) throw new Error('it is not a file');
     if (create) accessSync(path, constants.W_OK);
     if (status.size === 0) return;
-    identity = identityOf(path);
+    identity = identityAt(path, driver);
   } catch (error) {
     throw new InputError(`cannot be ${create ? 'written' : 'read'}: ${causeOf(error)}`, { file });
   }
-  checkIdentity(file, ...identity);
+  checkIdentity(file, identity);
 }
 
 /** Only a run that is writing keeps the file open; a query opens it for that moment. */
@@ -204,6 +192,7 @@ class HistoryFile implements HistoryStore {
   }
 
   close(): void {
+    if (this.writer) turnOffLog(this.writer);
     this.writer?.close();
     this.writer = undefined;
   }
@@ -211,10 +200,7 @@ class HistoryFile implements HistoryStore {
   private connect(): Database {
     const db = new this.driver(this.path, { timeout: BUSY_MILLISECONDS });
     try {
-      const [application, version] = ['application_id', 'user_version'].map(
-        (name) => db.pragma(name, { simple: true }) as number,
-      );
-      if (application !== 0) checkIdentity(this.file, application, version);
+      if (!isBlank(db)) checkIdentity(this.file, identityOf(db));
       return db;
     } catch (error) {
       db.close();
@@ -256,16 +242,17 @@ class HistoryFile implements HistoryStore {
     // A blank file has nothing to lose, so making it need not wait for the disk.
     if (isBlank(db)) db.pragma('synchronous = OFF');
     db.transaction(() => isBlank(db) && db.exec(SCHEMA)).immediate();
-    db.pragma('journal_mode = WAL');
+    turnOnLog(db);
     db.pragma('synchronous = NORMAL');
     return db;
   }
 }
 
-const isBlank = (db: Database): boolean => db.pragma('application_id', { simple: true }) === 0;
+const isBlank = (db: Database): boolean => identityOf(db).application === 0;
 
 export async function openHistoryFile(file: string, create: boolean): Promise<HistoryStore> {
   const path = resolve(file);
-  checkFile(path, file, create);
-  return new HistoryFile(await loadSqlite(), path, file);
+  const driver = await loadSqlite();
+  checkFile(driver, path, file, create);
+  return new HistoryFile(driver, path, file);
 }

@@ -2,9 +2,12 @@
 import { InputError } from '../errors.js';
 import type { History, Particle } from '../store/history.js';
 import { toNpy } from '../store/npy.js';
-import { isHistoryFile } from './history-file.js';
+
 import { openFile } from './output.js';
-import { type Database, loadSqlite } from './sqlite.js';
+import { type Database, holdsDatabase, loadSqlite } from './sqlite.js';
+
+/** "MKPY". */
+const EXPORT_ID = 0x4d4b5059;
 
 /** Each table's columns beside its id. A leading `*_id` is the parent's id. */
 const TABLES = {
@@ -32,6 +35,7 @@ const timeOf = (date?: Date) => (date ? `${date.toISOString().slice(0, 23).repla
 
 function createTables(db: Database): Insert {
   db.exec("CREATE TABLE version (version_num VARCHAR(32) PRIMARY KEY); INSERT INTO version VALUES ('1')");
+  db.pragma(`application_id = ${EXPORT_ID}`);
   const statements = new Map(
     Object.entries(TABLES).map(([table, columns]) => {
       db.exec(`CREATE TABLE ${table} (id INTEGER PRIMARY KEY, ${columns})`);
@@ -86,7 +90,8 @@ function addRun(insert: Insert, history: History): void {
 }
 
 export async function exportPyabc(runs: readonly History[], path: string): Promise<void> {
-  if (isHistoryFile(path)) throw new InputError('is a manykin history, which an export would replace', { file: path });
+  if (holdsDatabase(path, EXPORT_ID))
+    throw new InputError('is a database, and not an earlier export; this one would replace it', { file: path });
   const db = new (await loadSqlite())(':memory:');
   try {
     const sink = openFile(path);

@@ -138,6 +138,11 @@ async function againstMeasurements(data: MeasuredData, prior: Prior, options: Co
       score,
       medians(prior, scenarios, options),
     );
+    let first = 0;
+    for (const { terms } of spec.scenarios) {
+      for (const [i, term] of terms.entries()) term.place = columns[first + i] - first;
+      first += terms.length;
+    }
     const source: CompiledSource = { kind: 'compiled', score, scoring: spec, columns };
     return { ...arranged, source, warnings: [...data.warnings, ...warnings] };
   }

@@ -8,7 +8,7 @@ import {
   valuesPerPatient,
 } from '../../backends/simulator.js';
 import { Region } from '../../backends/wasm/memory.js';
-import { createScorer, type ScoreInput, type ScoringSpec } from '../../backends/wasm/scorer.js';
+import { createScorer, type ScoreInput, type ScoringSpec, termCount } from '../../backends/wasm/scorer.js';
 import { TERM_FIELDS } from '../../codegen/wasm/abc-layout.js';
 import * as abi from '../../codegen/wasm/abi.js';
 import type { ScoreKind } from '../scoring.js';
@@ -61,21 +61,9 @@ export const causeOf = (status: number): string =>
     ? 'a prediction or its sigma is not a value that the noise can have'
     : STATUS_ADVICE[STATUS_NAMES[status]];
 
-function scatter(
-  source: Float64Array,
-  from: number,
-  size: number,
-  columns: Int32Array,
-  first: number,
-  target: Float64Array,
-  to: number,
-): void {
-  for (let k = 0; k < size; k++) target[to + columns[first + k]] = source[from + k];
-}
-
-async function openScored(spec: ScoringSpec, columns: Int32Array, score: ScoreKind): Promise<BatchSimulator> {
+async function openScored(spec: ScoringSpec, score: ScoreKind): Promise<BatchSimulator> {
   const scorer = await createScorer(spec);
-  const width = columns.length;
+  const width = termCount(spec);
   return {
     preferredBatch: 2,
     run({ count, parameters, bound, space: statistics = new Float64Array(count * width) }) {
@@ -83,7 +71,7 @@ async function openScored(spec: ScoringSpec, columns: Int32Array, score: ScoreKi
         const size = means.length / vectors.length;
         for (let i = 0; i < vectors.length; i++) {
           if (statuses[vectors[i]] === abi.STATUS_OK)
-            scatter(means, i * size, size, columns, column, statistics, vectors[i] * width);
+            statistics.set(means.subarray(i * size, (i + 1) * size), vectors[i] * width + column);
         }
       };
       const { scores, statuses } = scorer.run({
@@ -170,5 +158,5 @@ async function openPaths(spec: PathsSpec, score: ScoreKind, context: SimulatorCo
 
 export function openCompiled(source: CompiledSource, context: SimulatorContext): Promise<BatchSimulator> {
   if ('paths' in source) return openPaths(source.paths, source.score, context);
-  return openScored(source.scoring, source.columns, source.score);
+  return openScored(source.scoring, source.score);
 }

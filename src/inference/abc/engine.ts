@@ -4,7 +4,7 @@ import { openRunner, type Runner, type RunnerOptions } from '../../backends/runn
 import { concatenate } from '../../backends/wasm/ensemble.js';
 import type { GpuOptions } from '../../backends/webgpu/plan.js';
 import { InputError } from '../../errors.js';
-import type { DensityStep } from './density.js';
+import { type DensityStep, MixtureDensity } from './density.js';
 import { type AbcRequest, type AbcResponse, abcJob, type Sample } from './job.js';
 import { abcModule } from './kernel.js';
 import type { Problem } from './problem.js';
@@ -22,7 +22,11 @@ export interface Ranges {
 /** Bounds the memory of one message. */
 const VALUES_PER_REQUEST = 2 ** 19;
 
+/** Fewer pairs of point and component than this are done sooner than they are sent. */
+const PAIRS_WORTH_SENDING = 2 ** 21;
+
 export class Engine {
+  private density?: MixtureDensity;
   private mixtures = 0;
   /** Kept from one generation to the next. */
   private requestSize = 4;
@@ -103,6 +107,10 @@ export class Engine {
   }
 
   readonly logDensity: DensityStep = async (mixture, points, total) => {
+    if (total * mixture.weights.length < PAIRS_WORTH_SENDING) {
+      this.density ??= new MixtureDensity(this.problem.kernel);
+      return this.density.use(mixture).logDensity(points, total);
+    }
     const [key, width] = [this.mixtures++, mixture.columns.length];
     const request = (first: number, count: number): AbcRequest => {
       return { kind: 'density', key, mixture, count, points: points.slice(first * width, (first + count) * width) };

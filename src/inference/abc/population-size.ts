@@ -78,7 +78,7 @@ export class SizeAdapter {
     );
   }
 
-  async next(generation: Generation, proposal: Proposal): Promise<number> {
+  async next(generation: Generation, proposal: Proposal, pause: () => Promise<void>): Promise<number> {
     const { meanCv = 0.05, min = 10, max = 1e5, bootstraps = 10 } = this.options;
     const { particles: current, modelProbabilities } = generation;
     const [sizes, values]: number[][] = [[], []];
@@ -86,6 +86,7 @@ export class SizeAdapter {
       sizes.push(n);
     let drawn = 0;
     for (const n of sizes) {
+      await pause();
       const logs: Float64Array[][] = modelProbabilities.map(() => []);
       const tests = this.problem.models.map(({ prior: { dimension } }, m) => {
         const { points, weights } = modelParticles(generation, m, dimension);

@@ -2,6 +2,7 @@
 import { purposeOf } from '../../backends/wasm/sampler.js';
 import { reportWarnings } from '../../backends/webgpu/report.js';
 import { InputError } from '../../errors.js';
+import { checkInteger, checkOptionNames, checkRange } from '../../options.js';
 import { resolveSeed } from '../../simulate/population.js';
 import { History } from '../../store/history.js';
 import { encodeJson } from '../../store/json.js';
@@ -38,6 +39,10 @@ function headerOf(problem: Problem, { distance, schedule, summary }: Acceptance,
     typeof n === 'number'
       ? { name: 'ConstantPopulationSize', nr_particles: n }
       : { name: 'AdaptivePopulationSize', start_nr_particles: n.initial, mean_cv: n.meanCv ?? 0.05 };
+  if (groundTruth) checkOptionNames(groundTruth, ['model', 'parameters']);
+  checkInteger('the true model', groundTruth?.model ?? 0, 0, models.length - 1);
+  for (const [name, value] of Object.entries(groundTruth?.parameters ?? {}))
+    checkRange(`the true ${name}`, value, -Infinity, Infinity);
   const digest = (value: unknown) => purposeOf(encodeJson(value)).toString(16);
   const priors = models.map(({ prior, probability }) => [
     probability,

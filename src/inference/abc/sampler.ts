@@ -1,5 +1,6 @@
 // The loop of ABC-SMC. Each generation is a function of the stored one before it, so a run can be resumed anywhere.
 import { InputError } from '../../errors.js';
+import { host } from '../../host.js';
 import { progressAt } from '../../simulate/progress.js';
 import type { History } from '../../store/history.js';
 import { type Generation, summaryOf } from '../../store/records.js';
@@ -91,7 +92,10 @@ export class Sampler {
       return { ...this.population(t, Infinity, nothing, new Float64Array(0)), state: start };
     }
     const proposal = last ? await this.proposalAfter(last) : transitions.fromPriors(t);
-    const size = last && t > 0 && this.sizes ? this.checkFits(await this.sizes.next(last, proposal)) : this.initialSize;
+    const size =
+      last && t > 0 && this.sizes
+        ? this.checkFits(await this.sizes.next(last, proposal, () => this.pause()))
+        : this.initialSize;
     const criterion = last ? acceptance.criterionAfter(last) : { ...start, epsilon: Infinity };
     const harvest = await this.collect(t, proposal, criterion, size, last && t > 0 ? last.particles / last.samples : 1);
     const { accepted, samples, failed, failure } = harvest;
@@ -231,6 +235,11 @@ export class Sampler {
     throw new InputError(
       `${size} particles with ${width + layout.width} parameters and statistics are more than ${MAX_STORED_VALUES} values`,
     );
+  }
+
+  private async pause(): Promise<void> {
+    await host.breathe();
+    this.options.signal?.throwIfAborted();
   }
 
   private warn(t: number, message: string): void {
