@@ -11,6 +11,8 @@ export interface Term {
   /** Off the grid: the event that the value follows, or AT_START. */
   event?: number;
   t: number;
+  /** Its place among the scenario's predictions, if not that of the terms. */
+  place?: number;
   isLognormal: boolean;
   /** The measurement, or its logarithm. */
   target: number;
@@ -138,7 +140,7 @@ class ScenarioScorer {
     let address = start;
     for (const [index, term] of [...onGrid, ...numbered.filter(([, { row }]) => row === undefined)]) {
       kernel.setWord(address + abi.TERM_WHEN, term.row ?? term.event ?? abi.AT_START);
-      kernel.setWord(address + abi.TERM_INDEX, index);
+      kernel.setWord(address + abi.TERM_INDEX, term.place ?? index);
       kernel.setWord(address + abi.TERM_MEAN_OUTPUT, term.mean.output);
       kernel.setWord(address + abi.TERM_SIGMA_OUTPUT, term.sigma.output);
       kernel.setWord(address + abi.TERM_IS_LOGNORMAL, Number(term.isLognormal));
