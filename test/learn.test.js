@@ -17,7 +17,7 @@ const rmse = ({ values }, truth) => Math.sqrt(sum(values.map((value, i) => (valu
 const fixed = (value) => [Math.log(value), Math.log(value), Math.log(value)];
 
 async function fitted(options, x, y, weights) {
-  const predictor = createPredictor(options);
+  const predictor = await createPredictor(options);
   await predictor.fit(x, y, weights);
   return predictor;
 }
@@ -234,7 +234,7 @@ describe('selection', () => {
   test.each([
     [() => createPredictor('laso'), 'did you mean "lasso"'],
     [() => createPredictor({ type: 'gp', alpha: 1 }), 'predictor.alpha: unknown option'],
-    [() => createPredictor('gp').predict(x), 'not been fitted'],
+    [async () => (await createPredictor('gp')).predict(x), 'not been fitted'],
     [() => fitted('linear', [[1], [2, 3]], [1, 2]), 'row 2 of x'],
     [() => fitted('linear', [1, 2], [1, NaN]), 'row 2, column 1 of y'],
     [() => fitted('linear', [1, 2], [1, 2, 3]), 'x has 2 rows, but y has 3'],

@@ -200,12 +200,12 @@ export function toPredictor(choice: PredictorChoice, context: FitContext): Predi
   return isPredictor(choice) ? choice : new Learner(optionsOf(choice), context);
 }
 
-/** The seed fixes a network's start and the folds. */
-export function createPredictor(
+export function checkedPredictor(
   choice: Exclude<PredictorChoice, Predictor>,
-  { seed = 0, signal }: { seed?: number; signal?: AbortSignal } = {},
+  context: Partial<FitContext>,
 ): BuiltInPredictor {
+  if (isPredictor(choice)) throw new InputError('this is a predictor already');
   checkPredictor(choice, ['predictor']);
-  is.seed(seed, ['seed']);
-  return new Learner(optionsOf(choice), { seed, signal });
+  is.fields({ seed: is.seed, signal: is.anything })(context, []);
+  return new Learner(optionsOf(choice), { seed: context.seed ?? 0, signal: context.signal });
 }
