@@ -12,7 +12,6 @@ export const PURPOSES = {
   chainStart: 0x4c460006,
   resampling: 0x4c460007,
   emulator: 0x4c460008,
-  model: 0x4c460009,
 } as const;
 
 export type Stream = [seed: number, purpose: keyof typeof PURPOSES, index: number];

@@ -1,5 +1,5 @@
 // Checks of nested options. A fault carries the path to its value, which a file's reader turns into a line.
-import { InputError, quote, unknownName } from '../../errors.js';
+import { describeProblem, InputError, type Problem, quote, unknownName } from '../../errors.js';
 
 export type Path = readonly (string | number)[];
 export type Check = (value: unknown, path: Path) => void;
@@ -16,14 +16,23 @@ export class OptionError extends InputError {
   }
 }
 
-/** Gives the input errors of `action` this path, unless they name a line of a file of their own. */
+/** Gives an input error this path, unless it names a line of a file of its own. */
+export function withPath(path: Path, error: unknown): unknown {
+  if (!(error instanceof InputError) || error instanceof OptionError) return error;
+  const isPlaced = error.problems.some(
+    ({ place }) => place?.line !== undefined && !place.file.startsWith('the distribution'),
+  );
+  const isFile = (problem: Problem) =>
+    problem.place !== undefined && !problem.place.file.startsWith('the distribution');
+  const messages = error.problems.map((problem) => (isFile(problem) ? describeProblem(problem) : problem.message));
+  return isPlaced ? error : new OptionError(path, messages.join('; '));
+}
+
 export async function atPath<T>(path: Path, action: () => T | Promise<T>): Promise<T> {
   try {
     return await action();
   } catch (error) {
-    if (!(error instanceof InputError) || error instanceof OptionError) throw error;
-    const isPlaced = error.problems.some(({ place }) => place?.line !== undefined && !place.file.startsWith('the '));
-    throw isPlaced ? error : new OptionError(path, error.problems.map(({ message }) => message).join('; '));
+    throw withPath(path, error);
   }
 }
 
@@ -53,7 +62,6 @@ export const flag = expecting('true or false', (value) => typeof value === 'bool
 export const text = expecting('text', (value) => typeof value === 'string');
 export const callback = expecting('a function', (value) => typeof value === 'function');
 export const finite = number('a finite number', Number.isFinite);
-export const bound = number('a number', (value) => !Number.isNaN(value));
 export const atLeast = (low: number) => number(`a number of at least ${low}`, (value) => value >= low);
 export const positive = number('a positive number', (value) => value > 0 && value < Infinity);
 export const between = (low: number, high: number) =>
