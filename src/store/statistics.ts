@@ -9,6 +9,8 @@ export interface StatisticsLayout {
   /** A field without a length is a single number. */
   fields: { name: string; length?: number }[];
   width: number;
+  /** A bare number or list may fill the fields in order. */
+  takesPositions?: boolean;
 }
 
 const MAX_WIDTH = 1e6;
@@ -31,8 +33,10 @@ const describe = (value: unknown): string =>
 /** Writes one row at `offset`. Returns what is wrong with the value's shape, if anything. */
 export function flatten(layout: StatisticsLayout, value: unknown, rows: Float64Array, offset: number) {
   let at = offset;
-  for (const { name, length } of layout.fields) {
-    const field = layout.isBare ? value : (value as Record<string, unknown> | undefined)?.[name];
+  const byPosition = layout.takesPositions && (typeof value === 'number' || isList(value));
+  const isBare = layout.isBare || byPosition;
+  for (const { name, length } of byPosition ? [{ name: '', length: layout.width }] : layout.fields) {
+    const field = isBare ? value : (value as Record<string, unknown> | undefined)?.[name];
     if (typeof field === 'number' && (length ?? 1) === 1) rows[at++] = field;
     else if (isList(field) && field.length === (length ?? 1)) {
       for (let k = 0; k < field.length; k++) {
@@ -41,7 +45,7 @@ export function flatten(layout: StatisticsLayout, value: unknown, rows: Float64A
       }
     } else {
       const wanted = length === undefined ? 'a number' : `a list of ${length} numbers`;
-      return `${layout.isBare ? 'the value' : quote(name)} is ${describe(field)}, not ${wanted}`;
+      return `${isBare ? 'the value' : quote(name)} is ${describe(field)}, not ${wanted}`;
     }
   }
   return undefined;

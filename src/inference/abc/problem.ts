@@ -84,7 +84,7 @@ export interface Problem {
   warnings: string[];
 }
 
-const isTarget = (model: unknown): model is Target =>
+export const isTarget = (model: unknown): model is Target =>
   model instanceof Model ||
   model instanceof Scenario ||
   model instanceof Platform ||
