@@ -236,6 +236,14 @@ describe('distances and thresholds', () => {
     expect(Math.abs(posterior.mean('theta') - A[0.5][0])).toBeLessThan(0.14);
   });
 
+  test('a given first generation leads to the same posterior', async () => {
+    const initialParticles = (await runA({ epsilon: [2, 1] })).history.getPopulation();
+    const { history, posterior } = await runA({ initialParticles, minEpsilon: 0.5, n: 1500, seed: 2 });
+    expect(history.getAllPopulations().slice(0, 2)).toMatchObject([{ samples: 0 }, { samples: 0, particles: 1000 }]);
+    expect(history.getPopulation(0)[7].weight).toBeCloseTo(initialParticles[7].weight, 12);
+    expectMoments(posterior, 'theta', A[0.5]);
+  });
+
   test('a tighter coefficient of variation asks for more particles', async () => {
     const sizeFor = async (meanCv) => (await runA({ n: { initial: 200, meanCv }, epsilon: [1, 0.5] })).posterior.size;
     const [loose, tight] = [await sizeFor(0.2), await sizeFor(0.05)];
@@ -390,6 +398,11 @@ test.each([
   [{ kernel: { type: 'jump', parameters: ['theta'] } }, /cannot move "theta"/],
   [{ kernel: { type: 'multivariate', covariance: [[-1]] } }, /positive definite/],
   [{ method: 'gillespie' }, /for compiled models/],
+  [
+    { initialParticles: [{ parameters: { theta: 2 }, distance: 1 }], prior: { theta: 'Beta(1, 1)' } },
+    /outside the prior/,
+  ],
+  [{ initialParticles: [{ parameters: {}, distance: 1 }] }, /theta of initial particle 0/],
   [{ resume: true }, /no history to resume/],
 ])('%j is refused', async (options, message) => {
   expect(await inputErrorOf(runA(options))).toMatch(message);

@@ -108,7 +108,7 @@ export async function measureWeights(count = 10000, size = 5, measure = medianSe
 
 export async function run() {
   const rows = [await measureFunction()];
-  for (const name of WORKLOAD_NAMES.slice(0, 4))
-    rows.push(await measureCompiled(name, 0.5, 10), await measureCompiled(name, 0.05, 2));
+  for (const name of WORKLOAD_NAMES.slice(0, 4)) rows.push(await measureCompiled(name, 0.5, 10));
+  for (const name of WORKLOAD_NAMES.slice(0, 3)) rows.push(await measureCompiled(name, 0.05, 2));
   printTable('ABC, on one core', [...rows, await measureWeights()]);
 }

@@ -74,10 +74,14 @@ export class Acceptance {
         : this.schedule.type === 'temperature'
           ? RECORDED_FOR_TEMPERATURE
           : 0;
+    if (options.initialParticles && (isNoise || this.record > 0)) {
+      throw new InputError('initialParticles need a distance that does not adapt, and no noise model');
+    }
   }
 
   get needsCalibration(): boolean {
     const { schedule } = this;
+    if (this.options.initialParticles) return false;
     return this.record > 0 || this.distance.isNoise || (schedule.type === 'quantile' && schedule.initial === undefined);
   }
 

@@ -11,6 +11,7 @@ import type { RunHeader } from '../../store/records.js';
 import type { DensityStep } from './density.js';
 import type { DistanceChoice } from './distances.js';
 import type { ParameterValues } from './function-simulator.js';
+import type { InitialParticle } from './initial.js';
 import { type AdaptiveSize, checkSize } from './population-size.js';
 import { PROBLEM_OPTION_NAMES, type ProblemOptions } from './problem.js';
 import { STOP_OPTION_NAMES, type StopOptions, type StopReason } from './stopping.js';
@@ -41,6 +42,8 @@ export interface AbcOptions extends ProblemOptions, StopOptions, TransitionOptio
     m: number;
     t: number;
   }): boolean | number;
+  /** Generation 0, in place of one from the prior. */
+  initialParticles?: readonly InitialParticle[];
   /** A particle must also meet every earlier generation's distance and threshold. */
   useCompleteHistory?: boolean;
   /** A generation whose ESS is below this is resampled to equal weights. */
@@ -87,7 +90,7 @@ const OPTION_NAMES = [
   ...[...PROBLEM_OPTION_NAMES, ...STOP_OPTION_NAMES, ...CLUSTER_OPTION_NAMES],
   ...['n', 'epsilon', 'summary', 'distance', 'accept', 'useCompleteHistory', 'resampleBelow', 'keepStatistics'],
   ...['kernel', 'modelStay', 'maxAttempts', 'db', 'resume', 'groundTruth', 'seed', 'threads', 'backend'],
-  ...['onProgress', 'onGeneration', 'mixtureDensity', 'gpujs'],
+  ...['onProgress', 'onGeneration', 'initialParticles', 'mixtureDensity', 'gpujs'],
 ];
 
 export const DEFAULT_SIZE = 1000;

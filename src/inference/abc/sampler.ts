@@ -8,6 +8,7 @@ import { logSum } from '../../store/weighted.js';
 import type { Acceptance, Adaptation } from './acceptance.js';
 import { Collector, type Harvest } from './collect.js';
 import type { Engine } from './engine.js';
+import { initialTrials } from './initial.js';
 import type { SampleRequest } from './job.js';
 import type { Criterion } from './judge.js';
 import { sumOfSquares } from './kernel-fit.js';
@@ -26,6 +27,7 @@ const COLLAPSED_ESS = 0.05;
 const MAX_STORED_VALUES = 5e7;
 
 const shown = (value: number): string => String(Number(value.toPrecision(4)));
+const farthest = ({ distances }: Trials): number => distances.reduce((a, b) => Math.max(a, b));
 const nameOf = (t: number): string => (t < 0 ? 'the calibration sample' : `generation ${t}`);
 
 export class Sampler {
@@ -34,6 +36,7 @@ export class Sampler {
   private readonly transitions: Transitions;
   private readonly sizes?: SizeAdapter;
   private readonly initialSize: number;
+  private readonly initial?: Trials;
   private proposal?: Proposal;
 
   constructor(
@@ -45,6 +48,7 @@ export class Sampler {
     const { n = DEFAULT_SIZE, mixtureDensity = engine.logDensity } = options;
     this.transitions = new Transitions(problem, options, mixtureDensity);
     this.initialSize = this.checkFits(checkSize(n));
+    if (options.initialParticles) this.initial = initialTrials(options.initialParticles, problem, this.transitions);
     if (typeof n === 'number') return;
     if (this.transitions.isCustom) throw new InputError('an adaptive n cannot be used with a custom kernel');
     this.sizes = new SizeAdapter(n, problem, this.transitions, mixtureDensity);
@@ -91,13 +95,23 @@ export class Sampler {
       const nothing = { accepted: joinTrials([]), recorded: joinTrials([]), samples: 0, failed: 0 };
       return { ...this.population(t, Infinity, nothing, new Float64Array(0)), state: start };
     }
+    if (t === 0 && this.initial) {
+      const given = { accepted: this.initial, recorded: this.initial, samples: 0, failed: 0 };
+      return { ...this.population(t, farthest(this.initial), given, this.initial.verdicts), state: start };
+    }
     const proposal = last ? await this.proposalAfter(last) : transitions.fromPriors(t);
     const size =
       last && t > 0 && this.sizes
         ? this.checkFits(await this.sizes.next(last, proposal, () => this.pause()))
         : this.initialSize;
     const criterion = last ? acceptance.criterionAfter(last) : { ...start, epsilon: Infinity };
-    const harvest = await this.collect(t, proposal, criterion, size, last && t > 0 ? last.particles / last.samples : 1);
+    const harvest = await this.collect(
+      t,
+      proposal,
+      criterion,
+      size,
+      last && t > 0 ? Math.min(1, last.particles / last.samples) : 1,
+    );
     const { accepted, samples, failed, failure } = harvest;
     this.failures.failed += failed;
     this.failures.samples += samples;
@@ -118,7 +132,7 @@ export class Sampler {
       this.warn(t, 'it is dropped, as no particle has any weight');
       return 'no-weight';
     }
-    const epsilon = isNearest ? accepted.distances.reduce((a, b) => Math.max(a, b)) : criterion.epsilon;
+    const epsilon = isNearest ? farthest(accepted) : criterion.epsilon;
     const generation = this.resampled(this.population(t, epsilon, harvest, logWeights), harvest);
     if (generation.ess < COLLAPSED_ESS * accepted.count) {
       this.warn(
