@@ -238,7 +238,13 @@ describe('distances and thresholds', () => {
 
   test('a given first generation leads to the same posterior', async () => {
     const initialParticles = (await runA({ epsilon: [2, 1] })).history.getPopulation();
-    const { history, posterior } = await runA({ initialParticles, minEpsilon: 0.5, n: 1500, seed: 2 });
+    const { history, posterior } = await runA({
+      initialParticles,
+      kernel: { type: 'multivariate', variance: 'twice' },
+      minEpsilon: 0.5,
+      n: 1500,
+      seed: 2,
+    });
     expect(history.getAllPopulations().slice(0, 2)).toMatchObject([{ samples: 0 }, { samples: 0, particles: 1000 }]);
     expect(history.getPopulation(0)[7].weight).toBeCloseTo(initialParticles[7].weight, 12);
     expectMoments(posterior, 'theta', A[0.5]);
