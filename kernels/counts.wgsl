@@ -29,6 +29,8 @@ fn restart() {
   checkCounts();
 }
 
+fn checkDue(due: Wide) {}
+
 fn isTrustworthy() -> bool { return fitsF32(); }
 
 // Up to 2^24 an f32 holds every whole number.

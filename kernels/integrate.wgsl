@@ -1,5 +1,6 @@
 // The adaptive stepping loop. States are scaled so that the nominal patient's peaks are near 1.
-// A stepper supplies IS_EXPLICIT, attempt(), fit() and restartStepper(); model code supplies maxStep() and loadAtols().
+// A stepper supplies IS_EXPLICIT, attempt(), fit() and restartStepper(); model code supplies maxStep(),
+// loadAtols() and isCloseCall().
 struct Solver {
   // What rounding has dropped from y, so that many small steps still add up.
   carry: States,
@@ -11,6 +12,7 @@ struct Solver {
   growthLimit: f32,
   isRestarting: u32,
   seenEvents: u32,
+  isAtRoot: u32,
   closeRoots: u32,
 }
 
@@ -118,6 +120,7 @@ fn advance() {
     now = times[me.rows];
     showInterpolated(wideSub(now, me.time).x / h);
     keepRow();
+    if (isCloseCall()) { me.status = GIVEN_UP; }
   }
   if (theta <= 1.0) {
     checkRoot(reached);
@@ -128,5 +131,11 @@ fn advance() {
     commit();
   }
   me.time = reached;
+  me.solver.isAtRoot = u32(theta <= 1.0);
   me.hasArrived = u32(lands || theta <= 1.0);
+  if (lands && isRowDue(wideAdd(reached, fuzzOf(reached)))) {
+    x = me.y;
+    now = reached;
+    if (isCloseCall()) { me.status = GIVEN_UP; }
+  }
 }

@@ -1,8 +1,8 @@
 // One patient per invocation. A dispatch gives each a bounded number of steps, so that the driver's watchdog
 // never fires; whoever is unfinished is parked, and the next dispatch goes on from the very same bits.
 //
-// A solver supplies `struct Solver`, begin(), resume(), restart(), advance() and isTrustworthy(). Model code
-// supplies the sizes, hoist(), initialize() and observe(), and reads `x`, `now` and `me`.
+// A solver supplies `struct Solver`, begin(), resume(), restart(), advance(), checkDue() and isTrustworthy().
+// Model code supplies the sizes, hoist(), initialize() and observe(), and reads `x`, `now` and `me`.
 // src/backends/webgpu/batch.ts fills and reads the buffers.
 struct Settings {
   count: u32,

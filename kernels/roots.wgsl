@@ -60,12 +60,22 @@ fn findRoot(h: f32) -> f32 {
   return high;
 }
 
-// Gives up if roots pile up, or if a row is so near this one that the solver's error could put it on the wrong side.
+// Gives up if a row is so near a root's time that the solver's error could put it on the wrong side.
+fn checkRowsAround(time: Wide) {
+  let margin = wide(2.0 * settings.rtol * wideSub(time, settings.start).x);
+  for (var row = max(me.rows, 1u) - 1u; row < settings.timeCount && wideLt(times[row], wideAdd(time, margin)); row++) {
+    if (wideLt(wideSub(time, margin), times[row])) { me.status = GIVEN_UP; }
+  }
+}
+
+// An event that a root triggers is due at a time that is as uncertain as the root's.
+fn checkDue(due: Wide) {
+  if (ROOTS > 0u && me.solver.isAtRoot != 0u) { checkRowsAround(due); }
+}
+
+// Gives up if roots pile up, before f32 can no longer tell them apart.
 fn checkRoot(time: Wide) {
-  let age = wideSub(time, settings.start).x;
-  me.solver.closeRoots = select(0u, me.solver.closeRoots + 1u, wideSub(time, me.time).x <= 1e-6 * age);
-  var gap = infinity();
-  if (me.rows > 0u) { gap = wideSub(time, times[me.rows - 1u]).x; }
-  if (me.rows < settings.timeCount) { gap = min(gap, wideSub(times[me.rows], time).x); }
-  if (me.solver.closeRoots > 8u + ROOTS || (HAS_CONDITIONS && gap < 2.0 * settings.rtol * age)) { me.status = GIVEN_UP; }
+  let isClose = wideSub(time, me.time).x <= 1e-4 * wideSub(time, settings.start).x;
+  me.solver.closeRoots = select(0u, me.solver.closeRoots + 1u, isClose && me.solver.isAtRoot != 0u);
+  if (me.solver.closeRoots > 1u + ROOTS) { me.status = GIVEN_UP; }
 }

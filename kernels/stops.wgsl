@@ -73,7 +73,10 @@ fn settleAndTrigger() {
     let isTrue = triggers[event].isTrue;
     let wasTrue = select(!hasFlag(event, AT_START), me.agenda.events[event].wasTrue != 0u, me.agenda.hasBegun != 0u);
     me.agenda.events[event].wasTrue = u32(isTrue);
-    if (isTrue && !wasTrue) { enqueue(event, wideAdd(me.time, triggers[event].delay)); }
+    if (isTrue && !wasTrue) {
+      enqueue(event, wideAdd(me.time, triggers[event].delay));
+      checkDue(me.agenda.events[event].due);
+    }
     if (wasTrue && !isTrue && !hasFlag(event, PERSISTENT)) { me.agenda.events[event].isWaiting = 0u; }
   }
   me.agenda.hasBegun = 1u;

@@ -126,7 +126,9 @@ for (const [backend, host, isHere, open] of PLACES) {
       expect(await dsmtsMisses(place, '00001', 1000, method, 0.1)).toBeLessThanOrEqual(3);
     });
 
-    test.each(Object.keys(WORKLOADS))('solves the workload %s within its peak error', async (name) => {
+    // SwiftShader takes 20 s to compile faah, so it does that once, in Node.
+    const names = Object.keys(WORKLOADS).filter((name) => name !== 'faah' || backend !== 'webgpu' || host === 'Node');
+    test.each(names)('solves the workload %s within its peak error', async (name) => {
       const workload = WORKLOADS[name];
       const input = { files: filesIn(shared(workload.model)), workload };
       references[name] ??= await runWorkload(manykin, { ...input, options: { rtol: 1e-10, threads: 1 } });

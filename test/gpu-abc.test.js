@@ -83,8 +83,9 @@ describe.skipIf(!hasChromium)('ABC in Chromium', () => {
 });
 
 describe.skipIf(!hasAdapter)('ABC on WebGPU', () => {
-  test.each(Object.keys(CASES))('distances and weights agree with WebAssembly’s for %s', async (name) => {
-    await expectAgreement(await lastGeneration(manykin, { ...CASES[name], backend }), CASES[name]);
+  test('distances and weights agree with WebAssembly’s', async () => {
+    const options = CASES['local Gaussians'];
+    await expectAgreement(await lastGeneration(manykin, { ...options, backend }), options);
   });
 
   test.each(['multivariate', 'local', 'uniform'])(

@@ -61,6 +61,14 @@ describe.skipIf(!hasAdapter)('on the GPU', () => {
     expect(gpu.rerun).toBeLessThan(4);
   });
 
+  test('a patient whose output jumps too near a row to call is rerun', async () => {
+    const more = `above @Record {output: true} := ifgt(x, 0.5, 1, 0); ${counter('n', '@DSwitcher {trigger: x < 0.1}')}`;
+    const model = await modelOf(odes({ x: [1, '-k*x'] }, { k: 1 }, more));
+    const patients = [1, Math.LN2 + 1e-5, Math.LN2 / 3 - 1e-5, Math.LN10 + 2e-5].map((k) => ({ k }));
+    const { gpu } = await compare(model, { saveat: '0:1:3', patients, method: 'tsit5' });
+    expect(gpu.rerun).toBe(3);
+  });
+
   test('every function is within 3e-6 of its peak', async () => {
     const formulas = `exp(z) ln(1+z/1000) log10(z+1) log2(z+1) sin(9*z) cos(9*z) tan(z) asin(z) acos(z) atan(40*z) sinh(z)
       cosh(z) tanh(z/1000) asinh(z) acosh(2+z) atanh(z) factorial(4*z+4) pow(z+1,2.5) pow(z,floor(9*z+20)) sqrt(z+1)`;

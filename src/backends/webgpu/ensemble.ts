@@ -1,6 +1,6 @@
 // The job behind `mc`, on the GPU. Patients are drawn in f64, so they are the same ones on every backend.
 import type { Runner } from '../runner.js';
-import { valuesPerPatient } from '../simulator.js';
+import { type BatchOutput, valuesPerPatient } from '../simulator.js';
 import { type Chunk, drawPatients, type EnsembleRequest, type EnsembleSetup, withDefaults } from '../wasm/ensemble.js';
 import { createPopulationKernel } from '../wasm/population-kernel.js';
 import { Sampler } from '../wasm/sampler.js';
@@ -11,6 +11,8 @@ import { summarize } from './summary.js';
 
 /** Bounds the memory of paths on their way back. */
 const VALUES_PER_CHUNK = 2 ** 22;
+/** Each scenario has buffers of its own. */
+const SOLVES_PER_CHUNK = 2 ** 19;
 /** A software adapter has few lanes to fill, and its progress should show. */
 const SOFTWARE_BATCH = 4096;
 
@@ -31,16 +33,14 @@ export async function openEnsemble(
     const started = performance.now();
     const { first, count, given } = request;
     const { parameters, streams } = drawPatients(sampler, request, width);
-    const outputs = await Promise.all(
-      simulators.map(async (simulator, i) => {
-        const batch = { first, count, streams, parameters: given ? withDefaults(parameters, specs[i]) : parameters };
-        const { values, outcomes, log, reduced } = await simulator.run(batch, setup.summarize ? summarize : undefined);
-        if (!setup.summarize) return { values, outcomes, log };
-        if (reduced) sketches[i].merge(reduced);
-        if (values.length > 0) sketches[i].add(values);
-        return { values: new Float64Array(0), outcomes, log };
-      }),
-    );
+    const outputs: BatchOutput[] = [];
+    for (const [i, simulator] of simulators.entries()) {
+      const batch = { first, count, streams, parameters: given ? withDefaults(parameters, specs[i]) : parameters };
+      const { values, outcomes, log, reduced } = await simulator.run(batch, setup.summarize ? summarize : undefined);
+      if (reduced) sketches[i].merge(reduced);
+      if (setup.summarize && values.length > 0) sketches[i].add(values);
+      outputs.push({ values: setup.summarize ? new Float64Array(0) : values, outcomes, log });
+    }
     return { value: { first, count, parameters, outputs }, seconds: (performance.now() - started) / 1000 };
   }
 
@@ -50,6 +50,7 @@ export async function openEnsemble(
     fixedCount: Math.min(
       ...simulators.map(({ largestBatch }) => largestBatch),
       Math.ceil(((setup.summarize ? 8 : 1) * VALUES_PER_CHUNK) / cells),
+      Math.ceil(SOLVES_PER_CHUNK / specs.length),
       report.software ? SOFTWARE_BATCH : Infinity,
     ),
     report,

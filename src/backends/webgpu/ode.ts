@@ -4,7 +4,7 @@ import { generateOdeShader, odeConstants } from '../../codegen/wgsl/ode.js';
 import { RunError } from '../../errors.js';
 import type { System } from '../../model/system.js';
 import { recipeOf } from '../modules.js';
-import { type BatchInput, type BatchOutput, createSimulator, outcomeField } from '../simulator.js';
+import { type BatchInput, type BatchOutput, createSimulator, outcomeField, STATUS_NAMES } from '../simulator.js';
 import { OdeSimulator, type OdeSpec } from '../wasm/ode.js';
 import { evenTimes, planSolve } from '../wasm/tuning.js';
 import { Dispatcher, readRows, type Solver } from './batch.js';
@@ -47,8 +47,13 @@ async function createAudit(spec: OdeSpec, pilot: OdeSpec, limit: number, report:
     const rowOf = (values: Float64Array, i: number) =>
       values.subarray((i * values.length) / batch.count, ((i + 1) * values.length) / batch.count);
     for (let i = 0; i < batch.count; i++) {
+      const status = outcomeField(reference.outcomes, i, abi.OUTCOME_STATUS);
       // The two solvers count their steps differently.
-      if (outcomeField(reference.outcomes, i, abi.OUTCOME_STATUS) === abi.STATUS_TOO_MANY_STEPS) continue;
+      if (status === abi.STATUS_TOO_MANY_STEPS) continue;
+      if (status !== abi.STATUS_OK)
+        throw new RunError(
+          `patient ${patients[i] + 1} finishes in the GPU's f32, but ends as ${STATUS_NAMES[status]} in f64; use the backend wasm`,
+        );
       const { error, output } = peakError(
         rowOf(rows, i),
         rowOf(reference.values, i),

@@ -17,6 +17,9 @@ export interface OdeVariant {
   varied: readonly number[];
 }
 
+/** Relative; a few times the error that the tolerance is chosen for. */
+const CLOSE_CALL = 2e-4;
+
 /** The shader's constants: the model's, one that nothing reads, and then each state's scale and scaled atol. */
 export function odeConstants(values: Float64Array, scales: Float64Array, atols: Float64Array): number[] {
   return [...values, 0, ...Array.from(scales, (scale, i) => [scale, atols[i] / scale]).flat()];
@@ -113,6 +116,19 @@ return largest;
 fn solve() {\n${[...forward, ...backward].join('\n')}\n}`;
 }
 
+/** Whether an output jumps so near the present state that the solver's error could put it on the wrong side. */
+function closeCall({ graph: g, outputs }: System): Expr {
+  const abs = (x: Expr) => g.make('abs', x);
+  const calls = g.reachable(outputs).flatMap((expr) => {
+    const { op, args } = g.nodes[expr];
+    if (!['lt', 'le', 'floor'].includes(op) || !g.dependsOn(expr, ON.states)) return [];
+    const [a, b = g.make('floor', g.add(a, g.number(0.5)))] = args;
+    const gap = abs(g.sub(a, b));
+    return g.make('and', g.make('lt', g.zero, gap), g.make('lt', gap, g.mul(g.number(CLOSE_CALL), abs(b))));
+  });
+  return calls.reduce((any, call) => g.make('or', any, call), g.leaf('truth', 0));
+}
+
 export function generateOdeShader(written: System, { isExplicit, checksTolerance, varied }: OdeVariant): Shader {
   const system = rescale(written);
   const { graph, states } = system;
@@ -135,6 +151,7 @@ export function generateOdeShader(written: System, { isExplicit, checksTolerance
     `fn rates() ${emitter.block(stateAssignments('rate', linearization.rates))}`,
     `fn watch() ${emitter.block(system.roots.map((value, i) => ({ target: `watched[${i}]`, value })))}`,
     `fn maxStep() -> f32 { var longest: f32; ${emitter.block([{ target: 'longest', value: system.maxStep }])} return longest; }`,
+    `fn isCloseCall() -> bool { var isClose: bool; ${emitter.block([{ target: 'isClose', value: closeCall(system) }])} return isClose; }`,
     `var<private> atols: States;\nfn loadAtols() ${emitter.block(stateAssignments('atols', atols))}`,
   ]);
 }
