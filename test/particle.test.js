@@ -19,6 +19,7 @@ import { describe, expect, test } from 'vitest';
 import { randomStreams } from '../src/inference/particle/random.js';
 import { cli, inputErrorOf, parseCsv, scratch } from './support/helpers.js';
 import { hasShared, lvMeasurements } from './support/lv-data.js';
+import { freePort, hasRedis, startRedis, startWorker } from './support/redis.js';
 import { expectMoments, expectNear, meanOf, sdOf } from './support/statistics.js';
 
 const logNormal = (x, mean, sd) => -0.5 * ((x - mean) / sd) ** 2 - Math.log(sd) - 0.9189385332046728;
@@ -339,6 +340,19 @@ describe('the example, by library and command line', () => {
     expect(
       await refusal({ resume: { ...resume, chains: resume.chains.map((chain) => ({ ...chain, rows: [1] })) } }),
     ).toMatch(/damaged/);
+  });
+
+  test.skipIf(!hasRedis)('a cluster gives the same chains', async () => {
+    const platform = await loadPlatform('examples/predator-prey');
+    const port = await freePort();
+    const redis = `redis://127.0.0.1:${port}`;
+    const started = [await startRedis(port), await startWorker(redis)];
+    try {
+      const { chains } = await pmmh(platform, { ...options, n: 5, backend: 'cluster', redis });
+      expect(chains).toEqual((await pmmh(platform, { ...options, n: 5 })).chains);
+    } finally {
+      await Promise.all(started.map(({ kill }) => kill()));
+    }
   });
 
   test('without noise in the path, the filter gives the ODE likelihood, lognormal and weighted rows too', async () => {

@@ -91,7 +91,7 @@ describe('known answers', () => {
     expectNear(meanOf(counts.map((x) => (x - 300) ** 3 / 300 ** 1.5)), 300 ** -0.5, Math.sqrt(15 / 100000));
   });
 
-  test.each([60, 700])('a ring of %i reactions, which updates only the hazards that change', async (size) => {
+  test.each([100, 600])('a ring of %i reactions, which updates only the hazards that change', async (size) => {
     const unit = (k) => Array.from({ length: size }, (_, i) => Number(i === k % size));
     const rows = (shift) => Array.from({ length: size }, (_, j) => unit(j + shift));
     const species = Object.fromEntries(unit(size - 2).map((one, i) => [`X${i}`, 50 * one]));

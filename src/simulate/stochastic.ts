@@ -30,8 +30,8 @@ const FIXED_STEP_MOVERS = new Map([
   ['cle', abi.MOVER_LANGEVIN],
   ['euler', abi.MOVER_EULER],
 ]);
-/** Measured costs of a firing with a dependency graph, in operations of the paired loop: its own, and each update's. */
-const SPARSE_COST = { firing: 300, update: 80 };
+/** Rough costs of a firing with a dependency graph, in operations of the paired loop: its own, and each update's. */
+const SPARSE_COST = { firing: 450, update: 100 };
 const MOST_PAIRED_OPERATIONS = 8000;
 
 const cache = new WeakMap<Model, Map<string, Promise<CompiledJump>>>();

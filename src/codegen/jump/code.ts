@@ -1,36 +1,18 @@
 // Writes WebAssembly functions that work on paths. Every value is an f64x2; a routine for one path fills both lanes.
 import type { Expr, Graph, Node } from '../../model/graph.js';
-import { ByteWriter } from '../wasm/assembler.js';
+import { ByteWriter, SIMD as COMMON_SIMD } from '../wasm/assembler.js';
 import type { Linker } from '../wasm/linker.js';
 
 const SIMD = {
-  'v128.load': 0x00,
+  ...COMMON_SIMD,
   'v128.load64_splat': 0x0a,
-  'f64x2.eq': 0x47,
-  'f64x2.lt': 0x49,
-  'f64x2.le': 0x4b,
-  'v128.not': 0x4d,
-  'v128.and': 0x4e,
   'v128.andnot': 0x4f,
-  'v128.or': 0x50,
-  'v128.xor': 0x51,
-  'v128.bitselect': 0x52,
   'v128.load64_lane': 0x57,
   'v128.store64_lane': 0x5b,
-  'f64x2.floor': 0x75,
   'i64x2.bitmask': 0xc4,
   'i64x2.shl': 0xcb,
   'i64x2.shr_u': 0xcd,
   'i64x2.add': 0xce,
-  'f64x2.abs': 0xec,
-  'f64x2.neg': 0xed,
-  'f64x2.sqrt': 0xef,
-  'f64x2.add': 0xf0,
-  'f64x2.sub': 0xf1,
-  'f64x2.mul': 0xf2,
-  'f64x2.div': 0xf3,
-  'f64x2.min': 0xf4,
-  'f64x2.max': 0xf5,
   'f64x2.pmin': 0xf6,
 } as const;
 type Instruction = keyof typeof SIMD;
