@@ -53,7 +53,8 @@ export async function prepareScoring(
     const parameters = Object.fromEntries(Object.entries(typical).filter(([id]) => Object.hasOwn(model.constants, id)));
     const scenario = measured.scenario.with({ parameters });
     const prepared = await prepare(scenario, options, varied);
-    if (prepared.spec.kind !== 'ode') throw new InputError(`the method ${options.method} has no exact likelihood`);
+    if (prepared.spec.kind !== 'ode')
+      throw new InputError(`the method ${options.method} has no exact likelihood; use particleFilter or pmmh`);
     const terms = termsOf({ ...measured, scenario }, varied, prepared.eventIds);
     const saveEvents = prepared.eventIds.map((_, i) => [false, terms.some(({ event }) => event === i)] as const);
     const simulator = { ...prepared.spec, saveEvents };

@@ -1,6 +1,6 @@
 // A small assembler for WebAssembly function bodies. Names follow the specification.
 
-const SIMD = {
+export const SIMD = {
   'v128.load': 0x00,
   'v128.store': 0x0b,
   'f64x2.eq': 0x47,
