@@ -93,7 +93,7 @@ describe('a scenario', () => {
     [{}, 'needs a tspan or a saveat'],
     [{ tspan: -1 }, 'not end before it starts'],
     [{ saveat: '-1;2' }, 'before the start'],
-    [{ tspan: 1, observables: ['amount(x)'] }, 'x is not a species'],
+    [{ tspan: 1, observables: ['concentration(x)'] }, 'x is not a species'],
     [{ tspan: 1, eventsActive: { sv: true } }, 'did you mean "sw"'],
     [{ tspan: 1, parameter: { k: 1 } }, 'unknown option "parameter"; did you mean "parameters"'],
     [{ tspan: 1, rtol: 0 }, 'rtol must be'],

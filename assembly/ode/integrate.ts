@@ -51,6 +51,9 @@ const EXPLICIT_SAFETY = 0.9;
 const ROSENBROCK_SAFETY = 0.8;
 const MAX_GROWTH = 8.0;
 const MAX_SHRINK = 0.1;
+/** A root within this share of a step cuts the next step to RETREAT of it. */
+const AT_ONCE = 1e-6;
+const RETREAT = 0.1;
 
 /** About x^(−1/10), within 5%, from the bits of x: a step size needs no better, and pow would cost a stage. */
 // @inline
@@ -166,6 +169,8 @@ function integrate(isExplicit: bool): void {
       reached = pick(f64x2.lt(theta, splat(1)), madd(elapsed, theta, h), reached);
       stop = pick(found, add(origin, reached), stop);
       step = pick(accepted, lesser(step, get(ROOT_STEP_LIMIT)), step);
+      // The interpolant of a long step may set off the wrong way, and would then find the same false root for ever.
+      step = pick(f64x2.lt(theta, splat(AT_ONCE)), mul(h, splat(RETREAT)), step);
     }
     if (hasMaxima() && acceptedLanes) {
       if (!hasRoots) isExplicit ? fitTsit5(h) : fitRodas5p();

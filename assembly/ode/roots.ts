@@ -138,7 +138,8 @@ function narrow(lane: Lane, positiveAt: f64): f64 {
   let lastSide = 0;
   const offset = lane.read(ELAPSED) / lane.read(STEP_TAKEN);
   for (let i = 0; i < 150; i++) {
-    const margin = f64.EPSILON * (high + offset);
+    // Not ever closer to the step's start, where a guarded a/(a + b) would have slopes that overflow.
+    const margin = f64.EPSILON * Math.max(high + offset, 1e-3);
     if (high - low <= 4 * margin) break;
     let share: f64 = 1;
     for (let root: usize = word(ROOTS), end = rootsEnd(); root < end; root += ROOT_SIZE) {

@@ -54,6 +54,11 @@ const MAX_CASCADE = 10000;
 let snapshot: usize = 0;
 let snapshotBytes = 0;
 
+/** NaN for a negative delay, which ends the patient with a status. */
+function dueAfter(time: f64, delay: f64): f64 {
+  return delay >= -fuzzOf(time) ? time + delay : NaN;
+}
+
 /** Brings latches up to date, and queues the events whose conditions have turned true. */
 function settleAndTrigger(lane: Lane, time: f64, isStart: bool): void {
   settle();
@@ -63,7 +68,7 @@ function settleAndTrigger(lane: Lane, time: f64, isStart: bool): void {
     const isTrue = lane.isSet(event + EVENT_TRIGGER);
     const wasTrue = isStart ? !hasFlag(event, FLAG_AT_START) : lane.isSet(event + EVENT_WAS_TRUE);
     lane.setMask(event + EVENT_WAS_TRUE, isTrue);
-    if (isTrue && !wasTrue) enqueue(lane, event, time + lane.read(event + EVENT_DELAY));
+    if (isTrue && !wasTrue) enqueue(lane, event, dueAfter(time, lane.read(event + EVENT_DELAY)));
     else if (wasTrue && !isTrue && !hasFlag(event, FLAG_PERSISTENT)) cancel(lane, event);
   }
 }

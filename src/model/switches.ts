@@ -6,7 +6,7 @@
 //
 // Times a rounding error apart are one time, so latches read the present as the interval timeLow…timeHigh:
 // a time inside it is reached (`t >= T` holds) but not passed (`t > T` does not).
-import { timeDerivatives } from './derivative.js';
+import { gradients, timeDerivatives } from './derivative.js';
 import { type Expr, type Graph, type Node, ON, ON_MOTION } from './graph.js';
 
 export interface Latch {
@@ -25,6 +25,10 @@ const JUMPS = new Set(['lt', 'le', 'eq', 'floor']);
 const PERIODIC = new Set(['sin', 'cos', 'tan']);
 const SATURATING = new Set(['exp', 'tanh', 'cosh', 'atan']);
 const STEPS_PER_PERIOD = 8;
+/** A moving state is never found at a value exactly, so within this share of it counts as equal. */
+const EQUAL_WITHIN = 1e-12;
+/** A clock is read with rounding errors, so a landing closer than this share of the time is taken as made. */
+const CLOCK_FUZZ = 1e-9;
 
 export class Switches {
   readonly latches: Latch[] = [];
@@ -33,10 +37,11 @@ export class Switches {
   private readonly stepLimits = new Set<Expr>();
   private readonly held = new Map<Expr, Expr>();
 
-  /** Latches are numbered from `firstDiscrete`. */
+  /** Latches are numbered from `firstDiscrete`. `rates` are those of the states, as written, unless they move by jumps. */
   constructor(
     private readonly g: Graph,
     private readonly firstDiscrete: number,
+    private readonly rates: readonly Expr[] = [],
   ) {}
 
   /** The first known time after the present at which the solver must stop. */
@@ -55,12 +60,14 @@ export class Switches {
     const { g } = this;
     const jumps = g.reachable(exprs).filter((expr) => JUMPS.has(g.nodes[expr].op));
     const compared = new Set(g.reachable(jumps));
+    const windows = this.windows(this.rates.length > 0 ? exprs : []);
+    const onClocks = this.onClocks(exprs);
     return g.rewrite(exprs, (node, args, self) => {
       if (!args.some((arg) => g.dependsOn(arg, ON_MOTION))) return undefined;
       // A kink in a state is left to error control: abs(C) would otherwise stop at every wobble of a C near 0.
-      const isKink = KINKS.has(node.op) && (compared.has(self) || !g.dependsOn(self, ON.states));
+      const isKink = KINKS.has(node.op) && (compared.has(self) || onClocks.has(self) || windows.has(self));
       if (isKink || JUMPS.has(node.op)) return this.hold(node, args);
-      this.markPulses(node, args);
+      this.markPulses(node, args, onClocks.has(self));
       return undefined;
     });
   }
@@ -68,6 +75,37 @@ export class Switches {
   /** `exprs` reading the latches that already exist, so that an event sees the conditions that triggered it. */
   reuse(exprs: readonly Expr[]): Expr[] {
     return this.g.rewrite(exprs, (node, args) => this.held.get(this.g.rebuild(node, args)));
+  }
+
+  /** The parts of `exprs` whose only states are clocks: states that move at a steady rate between events. */
+  private onClocks(exprs: readonly Expr[]): Set<Expr> {
+    const { g } = this;
+    const found = new Set<Expr>();
+    g.fold<boolean>(exprs, ({ op, value }, inner, self) => {
+      const isSteady =
+        op === 'state' ? value in this.rates && !g.dependsOn(this.rates[value], ON_MOTION) : !inner.includes(false);
+      if (isSteady) found.add(self);
+      return isSteady;
+    });
+    return found;
+  }
+
+  /** Kinks with a moving kink inside, such as max(0, 1 - abs(x)), and those inner ones: flat but for a window. */
+  private windows(exprs: readonly Expr[]): Set<Expr> {
+    const { g } = this;
+    const outer: Expr[] = [];
+    // abs(C) and max(0, C) only guard the sign of a state, or of a concentration.
+    const isState = (x: Expr) =>
+      [x, g.nodes[x].op === 'div' ? g.nodes[x].args[0] : x].some((y) => g.nodes[y].op === 'state');
+    const isGuard = (x: Expr) => g.nodes[x].args.every((arg) => arg === g.zero || isState(arg));
+    g.fold<boolean>(exprs, ({ op, args }, inner, self) => {
+      const hasInner = inner.includes(true);
+      if (!KINKS.has(op) || !g.dependsOn(self, ON_MOTION)) return hasInner;
+      if (isGuard(self)) return false;
+      if (hasInner && args.some((arg) => !g.dependsOn(arg, ON_MOTION))) outer.push(self);
+      return true;
+    });
+    return new Set(g.reachable(outer).filter((expr) => !isGuard(expr)));
   }
 
   private least(exprs: Expr[]): Expr {
@@ -82,7 +120,10 @@ export class Switches {
     if (op === 'min') return g.select(this.compare('lt', b, a), b, a);
     if (op === 'max') return g.select(this.compare('lt', a, b), b, a);
     if (op !== 'eq') return this.compare(op as 'lt' | 'le', a, b);
-    const equal = g.make('and', this.compare('le', a, b), this.compare('le', b, a));
+    const size = g.make('min', g.make('abs', a), g.make('abs', b));
+    const slack =
+      this.rates.length > 0 && g.dependsOn(g.sub(a, b), ON.states) ? g.mul(g.number(EQUAL_WITHIN), size) : g.zero;
+    const equal = g.make('and', this.compare('le', a, g.add(b, slack)), this.compare('le', b, g.add(a, slack)));
     this.held.set(g.make('eq', a, b), equal);
     return equal;
   }
@@ -95,7 +136,8 @@ export class Switches {
 
   /** Root functions count only when positive; this makes zero count too. */
   private inclusive(x: Expr): Expr {
-    return this.g.add(x, this.g.number(1e-300));
+    const { g } = this;
+    return g.select(g.make('eq', x, g.zero), g.number(1e-300), x);
   }
 
   private compare(op: 'lt' | 'le', a: Expr, b: Expr): Expr {
@@ -158,15 +200,42 @@ export class Switches {
     return g.make('or', g.make('or', rising, falling), flat);
   }
 
-  /** A smooth pulse in time is centred where a line inside it is near zero. Landing there lets error control see it. */
-  private markPulses({ op }: Node, args: Expr[]): void {
+  /** The steady rate at which `x`, a formula of clocks and the time, changes, if it has one. */
+  private slopeOnClocks(x: Expr): Expr | undefined {
     const { g } = this;
-    const bends = op === 'pow' || (op === 'mul' && args.every((arg) => g.dependsOn(arg, ON.time)));
+    if (!g.dependsOn(x, ON.states)) return undefined;
+    const [slopes] = gradients(g, [x], ({ op, value }) => (op === 'state' ? value : undefined));
+    let [slope] = timeDerivatives(g, [x]);
+    for (const [state, by] of slopes) slope = g.add(slope, g.mul(by, this.rates[state]));
+    return g.dependsOn(slope, ON_MOTION) ? undefined : slope;
+  }
+
+  private stopWhenClockReads(x: Expr, slope: Expr, level: Expr): void {
+    const { g } = this;
+    const now = g.leaf('timeHigh');
+    const wait = g.div(g.sub(level, x), slope);
+    const isAhead = g.make('lt', g.mul(g.number(CLOCK_FUZZ), g.make('abs', now)), wait);
+    this.stopTimes.add(g.select(isAhead, g.add(now, wait), g.number(Infinity)));
+  }
+
+  /** A smooth pulse in time is centred where a line inside it is near zero. Landing there lets error control see it. */
+  private markPulses({ op }: Node, args: Expr[], isOnClocks: boolean): void {
+    const { g } = this;
+    const moves = isOnClocks ? ON_MOTION : ON.time;
+    const bends = op === 'pow' || (op === 'mul' && args.every((arg) => g.dependsOn(arg, moves)));
     if (!bends && !PERIODIC.has(op) && !SATURATING.has(op)) return;
-    for (const line of args.flatMap((arg) => this.lineInTime(arg) ?? [])) {
+    for (const arg of args) {
+      const line = this.lineInTime(arg);
+      const slope = line?.slope ?? (isOnClocks ? this.slopeOnClocks(arg) : undefined);
+      if (slope === undefined) continue;
       if (PERIODIC.has(op))
-        this.stepLimits.add(g.div(g.number((2 * Math.PI) / STEPS_PER_PERIOD), g.make('abs', line.slope)));
-      else for (const level of bends ? [0] : [-4, 0, 4]) this.stopAt(line, g.number(level));
+        this.stepLimits.add(g.div(g.number((2 * Math.PI) / STEPS_PER_PERIOD), g.make('abs', slope)));
+      else {
+        for (const level of (bends ? [0] : [-4, 0, 4]).map((value) => g.number(value))) {
+          if (line) this.stopAt(line, level);
+          else this.stopWhenClockReads(arg, slope, level);
+        }
+      }
     }
   }
 }

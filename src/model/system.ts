@@ -76,9 +76,9 @@ function narrow(model: FlatModel, active: readonly FlatEvent[], outputs: readonl
 
 export function buildSystem(model: FlatModel, active: readonly FlatEvent[], observed: readonly Expr[]): System {
   const { graph, states, discretes, events, maxima, outputs } = narrow(model, active, observed);
-  const switches = new Switches(graph, discretes.length);
   const forgive = (exprs: readonly Expr[]) => forgiveUndershoot(graph, exprs);
   const written = states.map(({ rate }) => rate);
+  const switches = new Switches(graph, discretes.length, written);
   const conditions = events.map(({ trigger }) => (trigger.kind === 'condition' ? trigger.condition : graph.zero));
   const smooth = switches.smooth([...written, ...conditions, ...maxima.map(({ value }) => value)]);
   const rates = fallBackWhereUndefined(graph, forgive(smooth.slice(0, states.length)), forgive(written));

@@ -2,6 +2,7 @@
 // Every decision here is made from one patient's own outcome, so no result depends on the batch.
 import * as abi from '../../codegen/wasm/abi.js';
 import type { BatchInput, BatchOutput, Simulator } from '../simulator.js';
+import { type Audit, Auditor } from './audit.js';
 import { type OdeProblem, type Pass, SolverKernel } from './solver-kernel.js';
 
 /** How to solve, as chosen by tuning.ts. */
@@ -12,6 +13,7 @@ export interface OdePlan extends Omit<Pass, 'method' | 'maxSteps'> {
   /** With `checkTolerances`: a state's atol as a share of its peak, and the steps that tightening it may take. */
   atolPerPeak: number;
   refinementSteps: number;
+  audit?: Audit;
 }
 
 export interface OdeSpec extends OdeProblem {
@@ -47,10 +49,16 @@ export class OdeSimulator implements Simulator {
     this.metNoise = false;
     kernel.loadBatch(count, parameters);
     if (kernel.problem.seed !== undefined) kernel.setStreams(first, streams);
-    kernel.setAtols(plan.atols);
-    this.solve(patients, plan.checkTolerances);
-    if (plan.checkTolerances) this.fitTolerances(patients);
+    this.solveWith(patients, plan, count);
+    if (plan.audit)
+      new Auditor(kernel, plan.audit, (some, rung) => this.solveWith(some, rung, count)).check(count, plan);
     return { values: kernel.values, outcomes: kernel.outcomes, log: this.collectLog(first) };
+  }
+
+  private solveWith(patients: ArrayLike<number>, plan: OdePlan, count: number): void {
+    this.kernel.setAtols(plan.atols);
+    this.solve(patients, plan, plan.checkTolerances);
+    if (plan.checkTolerances) this.fitTolerances(patients, plan, count);
   }
 
   private where(patients: ArrayLike<number>, test: (status: number) => boolean): number[] {
@@ -65,15 +73,15 @@ export class OdeSimulator implements Simulator {
     return found;
   }
 
-  private solve(patients: ArrayLike<number>, checkTolerances: boolean, stepLimit = Infinity): void {
+  private solve(patients: ArrayLike<number>, plan: OdePlan, checkTolerances: boolean, stepLimit = Infinity): void {
     const width = abi.LOG_FIELDS + this.kernel.problem.outputCount;
     let pending = patients;
-    for (const { method, maxSteps } of this.plan.methods) {
+    for (const { method, maxSteps } of plan.methods) {
       if (pending.length === 0) return;
       if (this.logs.size > 0) for (const patient of Array.from(pending)) this.logs.delete(patient);
       this.kernel.setWord(abi.IS_PAIRED, Number(this.isPaired && method !== abi.METHOD_EXACT));
       const log = this.kernel.solve(pending, {
-        ...this.plan,
+        ...plan,
         method,
         maxSteps: Math.min(maxSteps, stepLimit),
         checkTolerances,
@@ -88,13 +96,13 @@ export class OdeSimulator implements Simulator {
   }
 
   /** The plan's atols suit the nominal patient. This reruns those whose states are on quite another scale. */
-  private fitTolerances(patients: Int32Array): void {
-    const { kernel, plan } = this;
+  private fitTolerances(patients: ArrayLike<number>, plan: OdePlan, count: number): void {
+    const { kernel } = this;
     const size = plan.atols.length;
     const isLoose = (status: number) => status === abi.STATUS_LOOSE_TOLERANCE;
     const exhausted = this.where(patients, (status) => status === abi.STATUS_TOO_MANY_STEPS);
     if (exhausted.length === 0 && this.where(patients, isLoose).length === 0) return;
-    const atols = new Float64Array(patients.length * size).map((_, i) => plan.atols[i % size]);
+    const atols = new Float64Array(count * size).map((_, i) => plan.atols[i % size]);
     const rerun = (
       some: number[],
       choose: (at: number, patient: number) => number,
@@ -104,7 +112,7 @@ export class OdeSimulator implements Simulator {
       for (const patient of some)
         for (let at = patient * size; at < (patient + 1) * size; at++) atols[at] = choose(at, patient);
       kernel.setAtols(atols);
-      this.solve(some, check, stepLimit);
+      this.solve(some, plan, check, stepLimit);
     };
 
     // A state that is zero but for rounding cannot be held to a tolerance taken from its own size.

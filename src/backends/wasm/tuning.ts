@@ -3,6 +3,7 @@
 import * as abi from '../../codegen/wasm/abi.js';
 import { InputError } from '../../errors.js';
 import { METHOD_NAMES } from '../simulator.js';
+import { type Audit, goesNegative, peakError } from './audit.js';
 import { type OdePlan, OdeSimulator } from './ode.js';
 import type { OdeProblem } from './solver-kernel.js';
 
@@ -10,11 +11,18 @@ export interface SolverChoice {
   method: 'auto' | (typeof METHOD_NAMES)[number];
   rtol?: number;
   atol?: number;
+  /** Check each patient who turns out unlike the nominal one; see audit.ts. */
+  audits?: boolean;
 }
 
 const DEFAULT_RTOL = 1e-6;
 /** Ten times inside the promised 1e-4, since other patients will be harder than the nominal one. */
 const TARGET_ERROR = 1e-5;
+const PROMISED_ERROR = 1e-4;
+/** How far below its peak a state is followed when it may grow back from next to nothing. */
+const DEEP = 1e60;
+/** What looking that deep may cost, in the units of `stepCost`: some tens of milliseconds. */
+const DEEP_WORK = 5e7;
 const TIGHTEST_LEVEL = 4;
 /** Up to this many states, exact propagation is always the cheapest. */
 const SMALL_SYSTEM = 12;
@@ -25,6 +33,7 @@ const FEWEST_STIFF_STEPS = 20;
 
 interface Trial {
   ok: boolean;
+  method: number;
   steps: number;
   firstStep: number;
   values: Float64Array;
@@ -36,12 +45,10 @@ export const evenTimes = (start: number, end: number, gaps: number): Float64Arra
     i === gaps ? end : Number((start + ((end - start) * i) / gaps).toPrecision(15)),
   );
 
-const largestOf = (values: Float64Array): number => values.reduce((a, b) => Math.max(a, b), 0);
-
 /** Each level is ten times tighter, and follows states further below their peaks. */
-function tolerancesAt(level: number, { rtol = DEFAULT_RTOL / 10 ** level, atol }: SolverChoice) {
+function tolerancesAt(level: number, isDeep: boolean, { rtol = DEFAULT_RTOL / 10 ** level, atol }: SolverChoice) {
   const isAdaptive = atol === undefined;
-  const depth = 1000 ** Math.max(0, level);
+  const depth = isDeep ? DEEP : 1000 ** Math.max(0, level);
   return {
     rtol,
     checkTolerances: isAdaptive,
@@ -56,23 +63,15 @@ function scalesOf({ peaks }: Trial): Float64Array {
   return peaks.map((peak) => (peak > 0 && peak < Infinity ? peak : smallest < Infinity ? smallest : 1));
 }
 
-/** The peak error of `trial`, leaving out outputs that are only rounding noise. */
-function peakError(trial: Trial, reference: Trial, outputs: number): number {
-  const noise = 1e-13 * largestOf(reference.peaks);
-  let worst = 0;
-  for (let output = 0; output < outputs; output++) {
-    let [peak, error] = [0, 0];
-    for (let at = output; at < trial.values.length; at += outputs) {
-      const difference = Math.abs(trial.values[at] - reference.values[at]);
-      if (difference < Infinity)
-        [peak, error] = [Math.max(peak, Math.abs(reference.values[at])), Math.max(error, difference)];
-    }
-    if (error > 0 && (peak > noise || error < 0.1 * peak)) worst = Math.max(worst, error / peak);
-  }
-  return worst;
+/** Where tightening ended, and the error left there. */
+interface Verdict {
+  level: number;
+  error: number;
+  trial: Trial;
 }
 
 class Tuner {
+  private isDeep = false;
   private scales: Float64Array;
   private firstStep: number;
   private refinementSteps: number;
@@ -115,38 +114,68 @@ class Tuner {
       if (explicit.ok || !best.ok)
         [best, methods] = [explicit, [...only(abi.METHOD_EXPLICIT, 3 * budget + 300), ...methods]];
     }
-    if (!best.ok) return this.planAt(0, methods);
-    this.firstStep = best.firstStep || this.firstStep;
-    this.refinementSteps = Math.min(problem.maxSteps, 20 * best.steps + 2000);
-    return this.planAt(choice.rtol === undefined ? this.findLevel(best, methods, warn) : 0, methods);
+    if (best.ok) {
+      this.firstStep = best.firstStep || this.firstStep;
+      this.refinementSteps = Math.min(problem.maxSteps, 20 * best.steps + 2000);
+    }
+    if (choice.rtol !== undefined) return this.planAt(0, methods);
+    const verdict = best.ok ? this.settle(best, methods) : { level: 0, error: 0, trial: best };
+    const plan = this.planAt(verdict.level, methods);
+    if (verdict.error > PROMISED_ERROR) {
+      const change = `results change by ${verdict.error.toPrecision(2)} of their peak when rtol is tightened from ${plan.rtol.toExponential(0)}`;
+      warn(`${change}; the model may be chaotic, or an output may jump at an output time`);
+    }
+    return choice.audits ? { ...plan, audit: this.auditAfter(verdict, methods) } : plan;
   }
 
-  private findLevel(standard: Trial, methods: OdePlan['methods'], warn: (message: string) => void): number {
-    const trials: Record<number, Trial> = { 0: standard };
+  private auditAfter({ level, trial }: Verdict, methods: OdePlan['methods']): Audit {
+    const { values, method, steps } = trial;
+    const { outputCount } = this.problem;
+    const rungs = (isDeep: boolean) =>
+      Array.from({ length: TIGHTEST_LEVEL + 1 - level }, (_, i) => this.planAt(level + 1 + i, methods, isDeep));
+    const isSigned = Array.from({ length: outputCount }, (_, i) => goesNegative(values, i, values.length, outputCount));
+    return { method, steps, isSigned, shallow: rungs(this.isDeep), deep: rungs(true) };
+  }
+
+  /**
+   * A virus or a tumour that falls below its absolute tolerance and grows back is lost at every level alike, so that
+   * the levels agree. Only a solve that follows states all the way down shows it.
+   */
+  private settle(standard: Trial, methods: OdePlan['methods']): Verdict {
+    const shallow = this.tighten(methods, { 0: standard });
+    const { steps, values } = shallow.trial;
+    const affordable = Math.floor(DEEP_WORK / this.problem.program.stepCost.rosenbrock);
+    if (this.choice.atol !== undefined || affordable < 2 * steps) return shallow;
+    this.isDeep = true;
+    const deep = this.trial(shallow.level, methods, Math.min(affordable, 10 * steps + 3000));
+    if (deep.ok && peakError(values, deep, this.problem.outputCount) > PROMISED_ERROR) {
+      const verdict = this.tighten(methods, {});
+      if (verdict.trial.ok && verdict.error <= TARGET_ERROR) return verdict;
+    }
+    this.isDeep = false;
+    return shallow;
+  }
+
+  /** The first level that agrees with a solve a hundred times tighter. */
+  private tighten(methods: OdePlan['methods'], trials: Record<number, Trial>): Verdict {
     const at = (level: number) => {
       trials[level] ??= this.trial(level, methods);
       return trials[level];
     };
     // At one rtol the Rosenbrock method's error is about a tenth of the explicit one's, so it starts a level looser.
     for (let level = methods[0].method === abi.METHOD_ROSENBROCK && at(-1).ok ? -1 : 0; ; level++) {
+      const trial = at(level);
       const reference = at(level + 2).ok ? at(level + 2) : at(level + 1);
-      if (!reference.ok) return level;
-      const error = peakError(at(level), reference, this.problem.outputCount);
-      if (error <= TARGET_ERROR) return level;
-      if (level === TIGHTEST_LEVEL || !at(level + 1).ok) {
-        const { rtol } = tolerancesAt(level, this.choice);
-        const change = `results change by ${error.toPrecision(2)} of their peak when rtol is tightened from ${rtol}`;
-        if (error > 10 * TARGET_ERROR)
-          warn(`${change}; the model may be chaotic, or an output may jump at an output time`);
-        return level;
-      }
+      const error = reference.ok ? peakError(trial.values, reference, this.problem.outputCount) : 0;
+      if (error <= TARGET_ERROR || level === TIGHTEST_LEVEL || !at(level + 1).ok) return { level, error, trial };
     }
   }
 
-  private planAt(level: number, methods: OdePlan['methods']): OdePlan {
-    const tolerances = tolerancesAt(level, this.choice);
+  private planAt(level: number, methods: OdePlan['methods'], isDeep = this.isDeep, stepLimit = Infinity): OdePlan {
+    const tolerances = tolerancesAt(level, isDeep, this.choice);
     // Steps grow as the fifth root of the tolerance.
-    const longer = (steps: number) => Math.min(this.problem.maxSteps, Math.ceil(steps * 2 ** Math.max(0, level)));
+    const longer = (steps: number) =>
+      Math.min(this.problem.maxSteps, stepLimit, Math.ceil(steps * 2 ** Math.max(0, level)));
     return {
       ...tolerances,
       checkTolerances: tolerances.checkTolerances && this.canCheck,
@@ -157,11 +186,12 @@ class Tuner {
     };
   }
 
-  private trial(level: number, methods: OdePlan['methods']): Trial {
+  private trial(level: number, methods: OdePlan['methods'], stepLimit?: number): Trial {
     const { simulator } = this;
-    simulator.plan = this.planAt(level, methods);
+    simulator.plan = this.planAt(level, methods, this.isDeep, stepLimit);
     const { values, outcomes } = simulator.run({ count: 1, first: 0, parameters: new Float64Array(0) });
     return {
+      method: outcomes[abi.OUTCOME_METHOD],
       ok: outcomes[abi.OUTCOME_STATUS] === abi.STATUS_OK,
       steps: outcomes[abi.OUTCOME_STEPS],
       firstStep: outcomes[abi.OUTCOME_FIRST_STEP],

@@ -16,6 +16,7 @@ import { flagOf, listOf, numberOf, requiredText, textOf } from './document.js';
 import { Functions } from './functions.js';
 import { builtinCall, chainOf, onlyChild, readMathML } from './mathml.js';
 import { Names } from './names.js';
+import { hasMath, Setters, targetOf } from './setters.js';
 import { Units } from './units.js';
 
 export interface SbmlOptions {
@@ -33,16 +34,12 @@ export interface SbmlContents {
 type Draft = Component & { assignments?: Map<string, Assignment> };
 
 const participantsOf = (reaction: XmlElement) => [...listOf(reaction, 'Reactants'), ...listOf(reaction, 'Products')];
-const hasMath = (element?: XmlElement): boolean => childNamed(element, 'math')?.children[0] !== undefined;
-const targetOf = (element: XmlElement): string =>
-  requiredText(element, element.name === 'initialAssignment' ? 'symbol' : 'variable');
 
 class Converter {
   /** Whatever a formula can name, by SBML id. */
   private readonly elements = new Map<string, XmlElement>();
   private readonly drafts = new Map<string, Draft>();
-  /** The kinds of element that set each id. */
-  private readonly setBy = new Map<string, Set<string>>();
+  private readonly setters = new Setters();
   private readonly names: Names;
   private readonly units: Units;
   private readonly functions: Functions;
@@ -71,7 +68,7 @@ class Converter {
     const { model, time } = this;
     const eventAssignments = this.list('Events').flatMap((event) => listOf(event, 'EventAssignments'));
     const setters = [...this.list('InitialAssignments'), ...this.list('Rules')];
-    this.each([...setters, ...eventAssignments], (element) => this.noteSetter(element));
+    this.each([...setters, ...eventAssignments], (element) => this.setters.note(element));
     this.drafts.set(time, { id: time, class: 'TimeScale', units: this.units.standard('time'), place: model.place });
     this.each(this.list('Compartments'), (element) => this.compartment(element));
     this.each(this.list('Species'), (element) => this.species(element));
@@ -107,22 +104,6 @@ class Converter {
     return own;
   }
 
-  private noteSetter(element: XmlElement): void {
-    const { name, place } = element;
-    if (name === 'algebraicRule') throw new InputError('algebraic rules (algebraicRule) are not supported', place);
-    if (!hasMath(element)) return;
-    const id = targetOf(element);
-    const kinds = this.setBy.get(id) ?? new Set();
-    const rivals = { initialAssignment: [name], eventAssignment: [] }[name] ?? ['assignmentRule', 'rateRule'];
-    const rival = rivals.find((kind) => kinds.has(kind));
-    if (rival) throw new InputError(`${id} is already set by another <${rival}>`, place);
-    this.setBy.set(id, kinds.add(name));
-  }
-
-  private changes(id: string): boolean {
-    return [...(this.setBy.get(id) ?? [])].some((kind) => kind !== 'initialAssignment');
-  }
-
   /** The Heta id of an SBML id. A Heta project may declare what its module leaves out. */
   private refer(id: string, place: Place): string {
     if (this.elements.has(id) || this.options.isModule) return this.names.of(id);
@@ -147,7 +128,7 @@ class Converter {
   private declare(element: XmlElement, kind: ComponentClass, properties: Partial<Draft>): Draft {
     const own = requiredText(element, 'id');
     const id = this.names.of(own);
-    const isShown = !this.options.isModule && own !== TIME_ID && (kind === 'Species' || this.changes(own));
+    const isShown = !this.options.isModule && own !== TIME_ID && (kind === 'Species' || this.setters.changes(own));
     const { place } = element;
     const labels = { title: textOf(element, 'name'), alias: id === own ? undefined : own };
     return this.add({ id, class: kind, place, output: isShown, mayLackValue: true, ...labels, ...properties });
@@ -172,13 +153,13 @@ class Converter {
     if (amount !== undefined && concentration !== undefined) {
       throw new InputError(`${id} has both an initialAmount and an initialConcentration`, place);
     }
-    if (home && !isAmount && textOf(home, 'size') === undefined && !this.setBy.has(where)) {
+    if (home && !isAmount && textOf(home, 'size') === undefined && !this.setters.has(where)) {
       this.diagnostics.warn(`the compartment ${where} has no size, so it is taken as 1`, home.place);
     }
     this.declare(element, 'Species', {
       compartment: { id: this.refer(where, place), place },
       isAmount,
-      boundary: this.isFixed(element) && !this.setBy.get(id)?.has('rateRule'),
+      boundary: this.isFixed(element) && !this.setters.hasRateRule(id),
       units: this.units.ofSpecies(element, isAmount ? undefined : home),
       assignments: this.startingAt(amount ?? concentration, place, amount === undefined ? 'concentration' : 'amount'),
     });
@@ -189,10 +170,12 @@ class Converter {
   }
 
   private parameter(element: XmlElement): void {
-    const [num, units] = [numberOf(element, 'value'), this.units.named(element)];
+    const id = requiredText(element, 'id');
+    const given = this.setters.plainValue(id);
+    const [num, units] = [given ?? numberOf(element, 'value'), this.units.named(element)];
     // Alone, whatever nothing changes can be set; in a project, Heta may yet change it.
     const mayChange = !flagOf(element, 'constant', true) && this.options.isModule;
-    const isRecord = mayChange || this.setBy.has(requiredText(element, 'id'));
+    const isRecord = mayChange || (this.setters.has(id) && given === undefined);
     if (isRecord) this.declare(element, 'Record', { units, assignments: this.startingAt(num, element.place) });
     else this.declare(element, 'Const', { units, num });
   }
@@ -205,7 +188,7 @@ class Converter {
     if (id === undefined || this.elements.get(id) !== reference) return formula ?? numberNode(count);
     const assignments = formula ? new Map([[RULE_SCOPE, { math: formula, place }]]) : this.startingAt(count, place);
     const { id: name } = this.declare(reference, 'Record', { assignments });
-    return formula || this.setBy.has(id) ? { kind: 'name', name, place } : numberNode(count);
+    return formula || this.setters.has(id) ? { kind: 'name', name, place } : numberNode(count);
   }
 
   private actors(reference: XmlElement, isConsumed: boolean): Actor[] {
@@ -214,7 +197,7 @@ class Converter {
     const target = { id: this.refer(id, place), place };
     const species = this.elements.get(id);
     let count = this.stoichiometry(reference);
-    if (species && this.setBy.get(id)?.has('rateRule')) {
+    if (species && this.setters.hasRateRule(id)) {
       if (this.isFixed(species)) return [];
       this.diagnostics.warn(`${id} is changed by both a rate rule and a reaction; their rates are added`, place);
     }
@@ -261,7 +244,7 @@ class Converter {
   private rule(element: XmlElement): void {
     const { name, place } = element;
     const math = this.math(element);
-    if (!math) return;
+    if (!math || this.drafts.get(this.names.of(targetOf(element)))?.num !== undefined) return;
     const { id, assignments } = this.target(element);
     if (name !== 'rateRule') {
       assignments.set(name === 'assignmentRule' ? RULE_SCOPE : START_SCOPE, { math, place });

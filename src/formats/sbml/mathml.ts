@@ -64,7 +64,7 @@ export function rateOf(args: MathNode[], place: Place): MathNode {
   throw new InputError('rateOf takes one id', place);
 }
 
-function readNumber({ attributes, text, children, place }: XmlElement): number {
+export function readNumber({ attributes, text, children, place }: XmlElement): number {
   const type = attributes.type?.trim() ?? 'real';
   if ((attributes.base?.trim() ?? '10') !== '10') throw new InputError('numbers must be in base 10', place);
   const hasTwoParts = type === 'e-notation' || type === 'rational';
