@@ -77,7 +77,7 @@ export const STATUS_ADVICE: Record<Status, string> = {
   'too-many-steps': 'the solver ran out of steps; raise maxSteps, loosen rtol, or try the method rodas5p',
   'event-chatter': 'a switcher or condition flips back and forth without time moving on',
   'too-many-events': 'the patient ran out of events; check the periods, or raise maxEvents',
-  'bad-event-time': 'the time of a switcher is NaN',
+  'bad-event-time': 'the time of a switcher is NaN, or the delay of an event is negative',
   'negative-hazard': "a reaction's rate is negative; write a net rate as two reactions, one for each direction",
   'non-integer-count':
     'an amount or a stoichiometry is not a whole number; this method counts molecules, so scale the model or use cle',

@@ -43,12 +43,13 @@ export class Model {
     return this.flat.symbols.get(id)?.units;
   }
 
-  /** @internal An id, `amount(S)` or `concentration(S)`. */
+  /** @internal An id, `amount(S)` or `concentration(S)`. The amount of anything but a species is its value. */
   observable(name: string, place?: Place): Expr {
     const [, form, id = name] = /^(amount|concentration)\(\s*(\w+)\s*\)$/.exec(name) ?? [];
     const symbol = this.flat.symbols.get(id);
     if (!symbol) throw new InputError(unknownName('observable', id, this.flat.symbols.keys()), place);
-    const expr = form === undefined ? symbol.value : symbol[form as 'amount' | 'concentration'];
+    const expr =
+      form === undefined ? symbol.value : form === 'amount' ? (symbol.amount ?? symbol.value) : symbol.concentration;
     if (expr === undefined) throw new InputError(`${id} is not a species, so it has no ${form}`, place);
     return expr;
   }
@@ -58,7 +59,7 @@ export class Model {
     if (Object.hasOwn(this.constants, id)) return;
     if (this.flat.symbols.has(id)) {
       throw new InputError(
-        `${id} is not a Const, so it cannot be set; declare a Const and give ${id} its value`,
+        `${id} is not a Const, so it cannot be set; set what it is computed from, or declare a Const and give ${id} its value`,
         place,
       );
     }

@@ -16,7 +16,7 @@ export type Method = 'auto' | (typeof ALL_METHOD_NAMES)[number];
 
 export interface SolveOptions extends ScenarioOverrides {
   method?: Method;
-  /** If absent: 1e-5 or tighter, as the scenario's nominal patient needs for a peak error of 1e-5. */
+  /** If absent: 1e-5 or tighter, as needed for a peak error under 1e-4. */
   rtol?: number;
   /** On amounts. If absent, it follows each state's own size. */
   atol?: number;
@@ -79,11 +79,15 @@ function checkSolverOptions({ method = 'auto', rtol, atol, maxSteps = 1e6, maxEv
   };
 }
 
-/** `varied` names the patients' parameters; without it this is a single run, which may keep the solver's steps. */
+/**
+ * `varied` names the patients' parameters; without it this is a single run, which may keep the solver's steps.
+ * With `audits`, patients unlike the nominal one have their accuracy checked.
+ */
 export async function prepare(
   scenario: Scenario,
   options: SolveOptions,
   varied?: readonly string[],
+  audits = false,
 ): Promise<PreparedScenario> {
   options.signal?.throwIfAborted();
   checkChoice('backend', options.backend ?? 'wasm', ['wasm', 'webgpu', 'cluster']);
@@ -129,7 +133,7 @@ export async function prepare(
     seed: model.flat.events.filter((event) => event.tiesAtRandom).length > 1 ? (options.seed ?? 0) : undefined,
   };
   const warnings = options.dt === undefined ? [] : [`dt has no effect on the method ${method}`];
-  const plan = await planSolve(problem, choice, (message) =>
+  const plan = await planSolve(problem, { ...choice, audits }, (message) =>
     warnings.push(`scenario ${quote(scenario.id)}: ${message}`),
   );
   return { scenario, spec: { ...problem, kind: 'ode', plan }, eventIds: program.events.map(({ id }) => id), warnings };

@@ -72,7 +72,7 @@ export class Run {
     const population = await Population.create(options, [...new Set(scenarios.map(({ model }) => model))]);
     const prepared: PreparedScenario[] = [];
     const seeded = { ...options, seed: population.seed };
-    for (const scenario of scenarios) prepared.push(await prepare(scenario, seeded, population.parameters));
+    for (const scenario of scenarios) prepared.push(await prepare(scenario, seeded, population.parameters, true));
     return new Run(prepared, population, await populationModule(), options);
   }
 
