@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { mc, mcEndpoints } from 'manykin';
 import { expect, test } from 'vitest';
 import { cli, inputErrorOf, modelOf, odes, parseCsv, ROOT, scratch } from './support/helpers.js';
+import { freePort, hasRedis, startRedis, startWorker } from './support/redis.js';
 
 const ORAL = odes({ gut: [1, '-ka*gut'], C: [0, 'ka*gut - k*C'] }, { ka: 2, k: 0.3 });
 const BOLUS = odes(
@@ -89,6 +90,21 @@ test('a peak that error control cannot see, in a function of a state that moves 
   const [row] = await rowsOf(odes({ x: [0, 1] }), endpoints);
   const x = 14.5 * Math.PI + 1 / (14.5 * Math.PI);
   expectClose(row, { top: x * Math.sin(x), bell: 30, kink: 1 });
+});
+
+test.skipIf(!hasRedis)('endpoints are the same on a cluster', async ({ onTestFinished }) => {
+  const port = await freePort();
+  const redis = `redis://127.0.0.1:${port}`;
+  const server = await startRedis(port);
+  onTestFinished(() => server.kill());
+  const worker = await startWorker(redis);
+  onTestFinished(() => worker.kill());
+  const source = `${BOLUS} toxic @StopSwitcher {trigger: C > 1.5};`;
+  const endpoints = { peak: 'maximum(C)', area: 'auc(C)', late: 'at(C, 40)', high: 'first_above(C, 1.4)' };
+  const options = { n: 300, vary: { k: 'Uniform(0.02, 0.2)' }, plausible: { area: [10, 30] } };
+  const rows = await rowsOf(source, endpoints, options);
+  expect(new Set(rows.map(({ late }) => Number.isNaN(late))).size).toBe(2);
+  expect(await rowsOf(source, endpoints, { ...options, backend: 'cluster', redis })).toEqual(rows);
 });
 
 test('a patient whom a StopSwitcher ends has the endpoints up to then', async () => {

@@ -95,6 +95,15 @@ describe('selection', () => {
     expect(ess / 300).toBeCloseTo(1, 2);
   });
 
+  test.each([1e-14, 1e8])('a weight of %f changes neither the cohort nor the prevalence weights', async (weight) => {
+    const rows = rowsOf([1, 1, 1, 2, 2, 3, 3, 3, 3]);
+    const metric = { type: 'quantile', levels: [0.5, 0.8], values: [2, 3] };
+    const { objective, prevalence } = await selectCohort(rows, [bind(metric, { weight })], { n: 5 });
+    expect(objective / weight).toBeCloseTo(mismatch([1, 1, 1, 2, 3], metric), 9);
+    const shares = [1 / 6, 1 / 6, 1 / 6, 0.15, 0.15, 0.05, 0.05, 0.05, 0.05];
+    expect([...prevalence.weights]).toEqual(shares.map((share) => expect.closeTo(share, 2)));
+  });
+
   test('a far outlier spoils neither the search nor the bound', async () => {
     const u = seededUniform(1);
     const values = Array.from({ length: 300 }, () => 4 * u());

@@ -23,6 +23,8 @@ export function toValue(axis: Axis, x: number): number {
   const { scale, lower, upper } = axis;
   if (scale === 'lin') return x;
   const value = scale === 'logit' ? 1 / (1 + Math.exp(-x)) : Math.exp(x);
+  // A value must lead back to a coordinate, or a saved optimum could not start another fit.
+  if (scale === 'logit' && upper === 1 && value >= 1 - 1e-14 && x < Infinity) return 1 - 1e-14;
   if (value <= lower * (1 + 1e-14)) return lower;
   return value >= upper * (1 - 1e-14) ? upper : value;
 }
@@ -39,6 +41,12 @@ export const typicalSize = ({ nominal, lower, upper }: Axis): number => Math.abs
 /** A change of the coordinate that counts as large. */
 export const lengthAt = (axis: Axis, x: number): number =>
   axis.scale === 'lin' ? Math.max(Math.abs(x), 0.01 * typicalSize(axis)) : 1;
+
+/** A standard error of more than this many times a parameter's size says only that the objective is flat. */
+const LARGEST_ERROR = 10;
+
+export const isFlat = (axis: Axis, x: number, error: number): boolean =>
+  error > LARGEST_ERROR * (axis.scale === 'lin' ? Math.max(Math.abs(x), typicalSize(axis)) : 1);
 
 export function boundAt(axis: Axis, x: number): 'lower' | 'upper' | undefined {
   const isAt = (bound: number) => Math.abs(x - toCoordinate(axis, bound)) <= 1e-6 * lengthAt(axis, x);

@@ -1,6 +1,6 @@
 // What is known of each parameter after a fit.
 import type { Scale } from '../../formats/tables/parameters.js';
-import { type Axis, boundAt, clamp, stretchAt, toCoordinate, toValue } from './axis.js';
+import { type Axis, boundAt, clamp, isFlat, stretchAt, toCoordinate, toValue } from './axis.js';
 import type { ProfilePoint, Walk } from './profile.js';
 
 export interface ParameterEstimate {
@@ -8,7 +8,7 @@ export interface ParameterEstimate {
   scale: Scale;
   lower: number;
   upper: number;
-  /** Infinity if the data do not determine the parameter; NaN if the fit was cut short. */
+  /** Infinity if the data do not determine the parameter; NaN if the fit was cut short, or ended at a jump. */
   standardError: number;
   /** An end that the data do not close is the parameter's bound. */
   interval: [number, number];
@@ -21,15 +21,11 @@ export interface ParameterEstimate {
   profile?: { values: number[]; objectives: number[] };
 }
 
-/** A standard error of more than this many lengths says only that the objective is flat. */
-const LARGEST_ERROR = 10;
-
 export function waldEstimate(axis: Axis, x: number, error: number, critical: number): ParameterEstimate {
   const { scale, lower, upper } = axis;
   const value = toValue(axis, x);
   const [least, most] = [toCoordinate(axis, lower), toCoordinate(axis, upper)];
   const end = (side: number) => toValue(axis, clamp(x + side * critical * error, least, most));
-  const size = scale === 'lin' ? Math.max(Math.abs(x), Math.abs(axis.nominal)) || 1 : 1;
   return {
     value,
     scale,
@@ -39,7 +35,7 @@ export function waldEstimate(axis: Axis, x: number, error: number, critical: num
     interval: [end(-1), end(1)],
     intervalMethod: 'wald',
     atBound: boundAt(axis, x),
-    identifiable: !(error > LARGEST_ERROR * size),
+    identifiable: !isFlat(axis, x, error),
   };
 }
 

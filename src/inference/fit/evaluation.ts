@@ -59,6 +59,26 @@ function explain(status: number, residuals: readonly Residual[], data: MeasuredD
   return 'the objective is too large for a number';
 }
 
+/** A sigma this small beside its measurement is rounding error. */
+const VANISHED = 1e-13;
+
+/** Where a prediction can meet its measurement exactly, the likelihood grows without limit as their sigma shrinks. */
+export function vanishedSigma(residuals: readonly Residual[], data: MeasuredData): string[] {
+  const largest = new Map<string | undefined, number>();
+  for (const { variable, measurement } of residuals)
+    largest.set(variable, Math.max(largest.get(variable) ?? 0, Math.abs(measurement)));
+  const found = data.scenarios
+    .flatMap((scenario) => scenario.observations)
+    .find(({ type, measurement, weight, sigma: { output } }, i) => {
+      const { sigma, variable } = residuals[i];
+      const size = type === 'lognormal' ? 1 : Math.abs(measurement) || largest.get(variable) || 1;
+      return weight > 0 && output >= 0 && sigma < VANISHED * size;
+    });
+  if (!found) return [];
+  const cause = `the measurement at ${describePlace(found.place)} is met exactly, so its sigma falls to nothing`;
+  return [`the likelihood has no maximum: ${cause}; leave such rows out, or give sigma a lower bound`];
+}
+
 /** `parameters` holds the values of the problem's axes. */
 export async function evaluate(problem: Problem, data: MeasuredData, parameters: Float64Array): Promise<Evaluation> {
   const scorer = await createScorer(problem.scoring);

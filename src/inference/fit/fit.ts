@@ -2,12 +2,13 @@ import { InputError, RunError, unknownName } from '../../errors.js';
 import type { Target } from '../../simulate/prepare.js';
 import { type Axis, valuesAt } from './axis.js';
 import { type ParameterEstimate, remarksOn, waldEstimate, withProfile } from './estimates.js';
-import { evaluate } from './evaluation.js';
+import { evaluate, vanishedSigma } from './evaluation.js';
 import { Fitting } from './fitting.js';
 import { isSameOptimum } from './multistart.js';
 import { checkFitOptions, type FitOptions, MAX_ESTIMATED } from './options.js';
 import { axesOf, nominalValues } from './parameters.js';
 import { markNoise, prepareProblem, readInputs } from './problem.js';
+import type { Walk } from './profile.js';
 import { createResult, type FitResult, type StartResult } from './result.js';
 import { type FitStatus, hasConverged } from './search.js';
 import { OutOfTime } from './session.js';
@@ -72,17 +73,27 @@ function describeStarts({ searches, problem, best, likelihood }: Fitting, interr
 }
 
 /** Why the point may not be the optimum. */
-function doubtsAbout({ shortfall, walks, best, likelihood }: Fitting, status: FitStatus): string[] {
+function doubtsAbout({ shortfall, isBeaten, walks, best, likelihood }: Fitting, status: FitStatus): string[] {
   const cause = UNFINISHED[status];
   if (cause) return [`the fit did not converge: ${cause}; this is the best point so far`];
   if (shortfall > 0) {
     const gain = `the trust-region method, with its own tolerances, lowers the objective by ${shortfall.toPrecision(3)} more`;
     return [`the fit stopped short of an optimum: ${gain}`];
   }
-  const isBeaten = walks.some(({ points }) =>
-    points.some(({ value }) => !isSameOptimum(likelihood, best.value, value)),
-  );
-  return isBeaten ? ['the fit is not at the optimum: a profile goes lower; try more starts'] : [];
+  const goesLower = ({ points }: Walk) => points.some(({ value }) => !isSameOptimum(likelihood, best.value, value));
+  return isBeaten || walks.some(goesLower)
+    ? ['the fit is not at the optimum: a lower point was met; try more starts']
+    : [];
+}
+
+/** Why a standard error or an interval is not what it seems. */
+function caveatsOf({ problem: { axes }, rough, walks }: Fitting): string[] {
+  const unprofiled = rough.filter((j) => !walks.some(({ axis }) => axis === j));
+  const cutOff = new Set(walks.filter(({ end }) => end?.meetsBadPoints).map(({ axis }) => axis));
+  return [
+    ...unprofiled.map((j) => `${axes[j].name} has no standard error: the objective is not smooth there; profile it`),
+    ...Array.from(cutOff, (j) => `the interval of ${axes[j].name} ends where the objective can no longer be evaluated`),
+  ];
 }
 
 /** Finds the parameters of greatest likelihood. If `signal` is aborted, it gives the best so far. */
@@ -92,6 +103,8 @@ export async function fit(target: Target, options: FitOptions): Promise<FitResul
   const inputs = await readInputs(target, options);
   const axes = markNoise(axesOf(inputs.parameters), inputs.data);
   if (axes.length > MAX_ESTIMATED) throw new InputError(`more than ${MAX_ESTIMATED} parameters are estimated`);
+  const measured = inputs.data.scenarios.flatMap(({ observations }) => observations.filter(({ weight }) => weight > 0));
+  if (measured.length === 0) throw new InputError('every measurement has the weight 0, so there is nothing to fit');
   const profiled = profiledAxes(axes, options.profile);
   const { problem } = await prepareProblem(inputs, axes, options);
   const fitting = new Fitting(inputs, problem, options, settings, startedAt);
@@ -106,15 +119,17 @@ export async function fit(target: Target, options: FitOptions): Promise<FitResul
   const described = describeParameters(fitting, settings.level);
   const { starts, startsAtOptimum } = describeStarts(fitting, interruption);
   const wasProfiling = interruption !== undefined && fitting.walks.length > 0;
-  const doubts = doubtsAbout(fitting, wasProfiling ? (fitting.best.status ?? status) : status);
-  const warnings = [...inputs.warnings, ...fitting.warnings, ...doubts];
+  const doubts = [
+    ...doubtsAbout(fitting, wasProfiling ? (fitting.best.status ?? status) : status),
+    ...vanishedSigma(residuals, inputs.data),
+  ];
+  const warnings = [...inputs.warnings, ...fitting.warnings, ...doubts, ...caveatsOf(fitting)];
   if (wasProfiling) warnings.push('some profiles were not finished; their intervals come from the standard errors');
   if (starts.length > 1 && startsAtOptimum === 1 && hasConverged(status))
     warnings.push(
       `only one of ${starts.length} starts reached this optimum, so there may be a better; try more starts`,
     );
   for (const [name, estimate] of Object.entries(described.estimates)) warnings.push(...remarksOn(name, estimate));
-  const measured = residuals.filter(({ weight }) => weight > 0).length;
   const { method, rtol, atol, maxSteps, maxEvents } = options;
   const summary = {
     objective,
@@ -123,7 +138,7 @@ export async function fit(target: Target, options: FitOptions): Promise<FitResul
     ...described,
     level: settings.level,
     aic: objective + 2 * axes.length,
-    bic: objective + Math.log(measured) * axes.length,
+    bic: objective + Math.log(measured.length) * axes.length,
     status,
     converged: doubts.length === 0,
     algorithm: settings.algorithm,

@@ -1,11 +1,12 @@
 // The stages of a fit: search from the starts, settle the best at tight tolerances, and measure its uncertainty.
 // Each stage leaves what it has in the fields, since any of them may be cut short.
 import { progressAt } from '../../simulate/progress.js';
-import { valuesAt } from './axis.js';
+import { isFlat, valuesAt } from './axis.js';
 import { evaluateFirst } from './evaluation.js';
 import { Likelihood } from './likelihood.js';
 import { bestOf, runStarts } from './multistart.js';
 import { type FitOptions, type Settings, stoppingFor } from './options.js';
+import { lowestAlong, roughAxes } from './probes.js';
 import { type Inputs, type Problem, precise, prepareProblem } from './problem.js';
 import { type ProfilePoint, runWalks, type Walk } from './profile.js';
 import { type Algorithm, hasConverged, newSearch, type Search, type Stopping } from './search.js';
@@ -16,7 +17,7 @@ import { criticalZ, type Uncertainty, uncertaintyAt } from './uncertainty.js';
 const PRECISION = { search: 1e-5, simplex: 1e-8, settle: 1e-9, profile: 1e-6 };
 /** A point that can be bettered by this much is not the optimum. */
 const REAL_GAIN = 0.01;
-/** How often a profile may lead to a better optimum, and the profiles start again. */
+/** How often a probe or a profile may lead to a better optimum, and the search go on from there. */
 const MAX_RESTARTS = 3;
 
 export class Fitting {
@@ -25,7 +26,11 @@ export class Fitting {
   readonly sequels: Search[] = [];
   /** How much lower the trust-region method gets from where the chosen method stopped. */
   shortfall = 0;
+  /** Whether a probe or a profile met a better point than the last optimum. */
+  isBeaten = false;
   uncertainty?: Uncertainty;
+  /** The axes that have no standard error, since the objective is not smooth along them. */
+  rough: number[] = [];
   walks: Walk[] = [];
   /** The starts' problem, until there is one tuned at the best point. */
   problem: Problem;
@@ -80,9 +85,11 @@ export class Fitting {
     await Session.use(this.problem, this.sessionOptions, async (session) => {
       await this.settle(session);
       for (let restarts = 0; ; restarts++) {
-        const better = await this.measure(session, profiled);
-        if (!better || restarts === MAX_RESTARTS || this.shortfall > 0 || !hasConverged(this.best.status)) break;
-        [this.uncertainty, this.walks] = [undefined, []];
+        const mayMove = restarts < MAX_RESTARTS && this.shortfall === 0 && hasConverged(this.best.status);
+        const better = await this.measure(session, profiled, mayMove);
+        this.isBeaten = better !== undefined;
+        if (!better || !mayMove) break;
+        [this.uncertainty, this.walks, this.rough] = [undefined, [], []];
         await this.continueWith(session, 'trust-region', better.x, stoppingFor({}, axes.length, PRECISION.settle));
       }
     });
@@ -134,25 +141,36 @@ export class Fitting {
     if (gain > REAL_GAIN * likelihood.unitAt(check.value)) this.shortfall = gain;
   }
 
-  /** Returns a clearly better point, if a profile meets one. */
-  private async measure(session: Session, profiled: readonly number[]): Promise<ProfilePoint | undefined> {
+  /** Returns a clearly better point, if a probe or a profile meets one. */
+  private async measure(
+    session: Session,
+    profiled: readonly number[],
+    mayMove: boolean,
+  ): Promise<ProfilePoint | undefined> {
     const { likelihood } = session;
     const n = likelihood.axes.length;
     const tally = { evaluations: 0, work: 0 };
     const [optimum] = await session.solve(likelihood.points([this.best.x], tally));
     this.uncertainty = await session.solve(uncertaintyAt(likelihood, optimum));
     const { covariance } = this.uncertainty;
+    const errorOf = (j: number) => Math.sqrt(covariance[j * n + j]);
+    this.rough = await session.solve(roughAxes(likelihood, optimum, covariance));
+    for (const j of this.rough) covariance[j * n + j] = NaN;
+    // The rise that ends an interval counts from the optimum, which this is not.
+    if (this.best.status === 'max-evaluations') {
+      if (profiled.length > 0) this.warnings.push('no profile was made; the intervals come from the standard errors');
+      return undefined;
+    }
+    const isBetter = ({ value }: ProfilePoint) => optimum.value - value > REAL_GAIN * likelihood.unitAt(optimum.value);
+    const flat = likelihood.axes.flatMap((axis, j) => (isFlat(axis, optimum.x[j], errorOf(j)) ? [j] : []));
+    const probed = await session.solve(lowestAlong(likelihood, optimum, [...flat, ...this.rough]));
+    if (mayMove && isBetter(probed)) return probed;
     this.walks = profiled.flatMap((axis) =>
-      ([-1, 1] as const).map((direction) => ({
-        axis,
-        direction,
-        error: Math.sqrt(covariance[axis * n + axis]),
-        points: [],
-      })),
+      ([-1, 1] as const).map((direction) => ({ axis, direction, error: errorOf(axis), points: [] })),
     );
     await runWalks(session, optimum, stoppingFor({}, n, PRECISION.profile), criticalZ(this.settings.level), this.walks);
-    const lowest = this.walks.flatMap(({ points }) => points).reduce((a, b) => (b.value < a.value ? b : a), optimum);
-    return optimum.value - lowest.value > REAL_GAIN * likelihood.unitAt(optimum.value) ? lowest : undefined;
+    const lowest = this.walks.flatMap(({ points }) => points).reduce((a, b) => (b.value < a.value ? b : a), probed);
+    return isBetter(lowest) ? lowest : undefined;
   }
 
   private report(isLast = false): void {

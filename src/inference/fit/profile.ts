@@ -1,6 +1,6 @@
 // Profile likelihood: walks one parameter away from the optimum, fitting the others again at each point, until the
 // objective has risen by the threshold. It steps in z, the root of the rise, which is nearly linear in the coordinate.
-import { clamp, lengthAt } from './axis.js';
+import { clamp, lengthAt, toCoordinate } from './axis.js';
 import { newSearch, type Stopping } from './search.js';
 import type { Session } from './session.js';
 
@@ -17,14 +17,16 @@ export interface Walk {
   /** Outwards from the optimum, which is not among them. */
   points: ProfilePoint[];
   /** Where the threshold is crossed, or the bound if it never is. Undefined until the walk ends. */
-  end?: { at: number; isClosed: boolean };
+  end?: { at: number; isClosed: boolean; meetsBadPoints?: boolean };
 }
 
 const Z_PER_STEP = 0.5;
 const Z_TOLERANCE = 1e-4;
 const MAX_POINTS = 200;
-/** A profile still flat this many decades from the optimum is taken to stay so. */
+/** A profile still flat this many decades past the optimum and the nominal value is taken to stay so. */
 const DECADES = 12;
+/** In lengths. A shorter step could be lost to rounding. */
+const LEAST_STEP = 1e-12;
 
 class Walker {
   private readonly bound: number;
@@ -45,10 +47,12 @@ class Walker {
   async run(): Promise<Walk['end']> {
     const { walk, optimum, critical, bound, length } = this;
     const { direction } = walk;
-    const isLinear = this.session.likelihood.axes[walk.axis].scale === 'lin';
-    const reach = isLinear ? length * 10 ** DECADES : DECADES * Math.LN10;
+    const axis = this.session.likelihood.axes[walk.axis];
+    // An optimum that slid towards 0 on a log scale may lie any number of decades out on its plateau.
+    const wayBack = Math.max(0, direction * (toCoordinate(axis, axis.nominal) - this.placeOf(optimum)));
+    const reach = wayBack + (axis.scale === 'lin' ? length * 10 ** DECADES : DECADES * Math.LN10);
     let [before, inner] = [optimum, optimum];
-    let step = Math.min(Z_PER_STEP * walk.error || Infinity, length / 2);
+    let step = clamp(Z_PER_STEP * walk.error || Infinity, LEAST_STEP * length, length / 2);
     for (let tries = 0; tries < MAX_POINTS; tries++) {
       const from = this.placeOf(inner);
       const isFar = !Number.isFinite(bound) && Math.abs(from - this.placeOf(optimum)) > reach;
@@ -61,7 +65,7 @@ class Walker {
       if (rise > 3 * Z_PER_STEP && step > 1e-9 * length) step /= 4;
       else {
         walk.points.push(point);
-        if (this.zOf(point) >= critical) return { at: await this.crossing(inner, point), isClosed: true };
+        if (this.zOf(point) >= critical) return this.crossing(inner, point);
         [before, inner] = [inner, point];
         step *= clamp(Z_PER_STEP / Math.max(rise, 0), 0.5, 3);
       }
@@ -96,7 +100,7 @@ class Walker {
   }
 
   /** False position, with bisection where the profile is rough. */
-  private async crossing(inside: ProfilePoint, outside: ProfilePoint): Promise<number> {
+  private async crossing(inside: ProfilePoint, outside: ProfilePoint): Promise<Walk['end']> {
     let [low, high] = [inside, outside];
     let place = this.placeOf(high);
     for (let round = 0; round < 30; round++) {
@@ -110,7 +114,7 @@ class Walker {
       if (this.zOf(point) < this.critical) low = point;
       else high = point;
     }
-    return place;
+    return { at: place, isClosed: true, meetsBadPoints: high.value === Infinity };
   }
 }
 

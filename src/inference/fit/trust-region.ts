@@ -109,7 +109,10 @@ export function* iterateTrustRegion(search: Search<Memory>, likelihood: Likeliho
   const isShort = steps.every(({ x }) => isWithinXtol(search, likelihood, x));
   if (gain > 0) {
     // On a plateau the gains are tiny but growing, and the search must go on.
-    const isIdle = gain <= ftolOf(search, likelihood) && gain <= 1.5 * memory.gain;
+    const isSlight = gain <= ftolOf(search, likelihood) && gain <= 1.5 * memory.gain;
+    // A jump between the two sides of a difference passes for curvature, and every step is then the same tiny one.
+    const isCrawling = step.size < memory.differenceStep && Math.abs(gain / memory.gain - 1) < 0.01;
+    const isIdle = isSlight || isCrawling;
     Object.assign(memory, { point: trial, slope: undefined, gain, idleMoves: isIdle ? memory.idleMoves + 1 : 0 });
     memory.earlier = { x: point.x, gradient: slope.gradient };
     Object.assign(search, { x: trial.x, value: trial.value });

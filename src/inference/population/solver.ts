@@ -29,6 +29,8 @@ const RELATIVE_GAP = 1e-9;
 const COOLING = 0.25;
 const MAX_STAGES = 80;
 const MAX_NEWTON_STEPS = 40;
+/** In temperatures: the bound settles long before the shares do. */
+const LEAST_RISE = { bound: 0.01, shares: 1e-14 };
 
 /** Of a χ² with weight 1: the relaxation ends within the first, and the swaps in a large population within the second. */
 const RELAXATION_GAP = 1e-5;
@@ -119,7 +121,7 @@ export class CohortSolver {
   private reached(): SelectionStatus | undefined {
     const loss = this.kernel.bestLoss();
     if (loss === Infinity) return undefined;
-    if (loss - this.bound <= ABSOLUTE_GAP + RELATIVE_GAP * loss) return 'optimal';
+    if (loss - this.bound <= ABSOLUTE_GAP * this.unit + RELATIVE_GAP * loss) return 'optimal';
     return loss - this.bound <= this.settings.gap * loss ? 'within-gap' : undefined;
   }
 
@@ -148,19 +150,23 @@ export class CohortSolver {
     let temperature = kernel.startRelaxation(this.shares, this.costs, odds);
     // Half of the time is kept for the search.
     const deadline = (performance.now() + this.settings.deadline) / 2;
-    for (let stage = 0; ; stage++) {
-      for (let step = 0; step < MAX_NEWTON_STEPS; step++) {
+    const climb = async (leastRise: number): Promise<number> => {
+      for (let step = 0; step < MAX_NEWTON_STEPS && !this.wasHurried; step++) {
         const rise = kernel.newtonStep(temperature);
         this.bound = Math.max(this.bound, kernel.dualBound());
-        if (!(await this.goesOn()) || performance.now() > deadline) {
-          this.wasHurried = true;
-          return temperature;
-        }
-        if (rise < 0.01) break;
+        this.wasHurried = !(await this.goesOn()) || performance.now() > deadline;
+        if (rise < leastRise) break;
       }
-      const loss = kernel.relaxedLoss();
-      if (stage === MAX_STAGES || Math.abs(loss - this.bound) <= RELAXATION_GAP * this.unit + 1e-7 * loss)
-        return temperature;
+      return Math.abs(kernel.relaxedLoss() - this.bound);
+    };
+    for (let stage = 0, before = Infinity; ; stage++) {
+      let gap = await climb(LEAST_RISE.bound);
+      // The temperature accounts for at most this much of the gap. The rest is shares that have not settled.
+      const smoothing = temperature * count;
+      if (gap > Math.min(before, smoothing)) gap = await climb(LEAST_RISE.shares);
+      const tolerance = RELAXATION_GAP * this.unit + 1e-7 * this.bound;
+      if (this.wasHurried || stage === MAX_STAGES || Math.min(gap, smoothing) <= tolerance) return temperature;
+      before = gap;
       temperature *= COOLING;
     }
   }
