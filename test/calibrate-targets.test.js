@@ -1,5 +1,5 @@
 // IMABC and MABC.
-import { imabc, mabc } from 'manykin';
+import { imabc, mabc, trialModel } from 'manykin';
 import { describe, expect, test } from 'vitest';
 import { Targets } from '../dist/inference/calibrate/imabc-targets.js';
 import { impute, predictorsOf } from '../dist/inference/calibrate/imputation.js';
@@ -108,6 +108,25 @@ describe('IMABC', () => {
       [3, 7],
     ]);
     expect(targets.narrow(start, rows, 3)).toBe(start);
+  });
+
+  test('a target beyond the reach of the model stalls, and is named', async () => {
+    const targets = { y: { value: 2, start: [0, 3], stop: [1.9, 2.1] } };
+    const result = await imabc(({ theta }) => Math.min(theta, 1), { ...truncated, targets, centerN: 300 });
+    expect(result).toMatchObject({ reason: 'stalled', converged: false, warnings: [expect.stringContaining('"y" (')] });
+  });
+
+  test("a trial's metrics are targets for the distribution of its patients", async () => {
+    const metric = { type: 'mean_sd', mean: 10, sd: 2, size: 50 };
+    const trial = await trialModel(await modelOf(odes({ x: [0, 'v'] }, { v: 1 })), {
+      ...{ tspan: 2, n: 50, vary: { v: 'Normal(mu, sigma)' }, endpoints: { y: 'at(x, 2)' } },
+      metrics: [{ id: 'y', scenario: 'default', endpoint: 'y', metric }],
+    });
+    const prior = { mu: 'Uniform(0, 10)', sigma: 'Uniform(0.2, 3)' };
+    const { converged, summary } = await imabc(trial.simulate, { prior, targets: trial.targets(), seed: 1 });
+    expect(converged).toBe(true);
+    near(summary.mu.mean, 5, 0.11);
+    near(summary.sigma.mean, 1, 0.1);
   });
 
   test('a run resumed at any iteration equals an unbroken one', async () => {

@@ -9,6 +9,9 @@ import { freeColumns, type Study } from './study.js';
 import { normalizeLogs } from './summaries.js';
 import type { TargetSimulator } from './targets.js';
 
+/** With this many times the draws that narrowing needs, none of them in the stopping ranges, a run has stalled. */
+const STALLED_MULTIPLE = 100;
+
 export class Sampler {
   private readonly targets: Targets;
   private readonly free: number[];
@@ -112,7 +115,18 @@ export class Sampler {
     const good = state.good.filter(({ outputs }) => isWithin(bounds, outputs));
     const weights = normalizeLogs(good.map(({ logPrior, logMixture }) => logPrior - logMixture));
     const isFinished = this.targets.unfinished(bounds).length === 0;
-    return { state: { ...state, bounds, good }, weights, isFinished, ess: 1 / sum(weights.map((w) => w * w)) };
+    const stops = this.targets.list.map(({ stop }) => stop);
+    const isStalled =
+      bounds === state.bounds &&
+      good.length >= STALLED_MULTIPLE * this.least &&
+      !good.some(({ outputs }) => isWithin(stops, outputs));
+    return {
+      state: { ...state, bounds, good },
+      weights,
+      isFinished,
+      isStalled,
+      ess: 1 / sum(weights.map((w) => w * w)),
+    };
   }
 
   /** Undefined if no point fell within the priors' limits. */

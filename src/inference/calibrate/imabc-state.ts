@@ -68,7 +68,7 @@ export interface ImabcDraw {
 
 export interface ImabcResult extends Outcome {
   converged: boolean;
-  reason: 'converged' | 'maxIterations' | 'noProposals';
+  reason: 'converged' | 'maxIterations' | 'noProposals' | 'stalled';
   iterations: number;
   ess: number;
   /** The posterior is these draws with their weights. */

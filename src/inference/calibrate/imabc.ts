@@ -1,4 +1,5 @@
 // Incremental mixture ABC (Rutter et al., 2019): draws whose outputs lie within ranges around targets, with weights.
+import { quote } from '../../errors.js';
 import type { AbcModel } from '../abc/problem.js';
 import { fromRows } from '../learn/matrix.js';
 import * as is from '../learn/schema.js';
@@ -27,6 +28,22 @@ const checkImabc = is.fields(
   ['prior', 'targets'],
 );
 
+const CAUSES = {
+  maxIterations: 'maxIterations was reached',
+  noProposals: "no proposal lay within the priors' limits",
+  stalled: 'the bounds had stopped narrowing',
+};
+
+function shortfall({ targets, bounds, settings }: ImabcState, ess: number): string {
+  const open = Object.entries(targets).flatMap(([name, { stop }], k) =>
+    bounds[k].every((bound, side) => bound === stop[side])
+      ? []
+      : `${quote(name)} (${bounds[k].map((bound) => Number(bound.toPrecision(4))).join(' to ')})`,
+  );
+  if (open.length === 0) return `the effective sample size is ${Math.floor(ess)} of ${settings.nPost}`;
+  return `the draws are not the posterior, as these bounds are short of their stopping ranges: ${open.join(', ')}`;
+}
+
 export async function imabc(model: AbcModel, options: ImabcOptions): Promise<ImabcResult> {
   checkImabc(options, []);
   const { resume: saved, onState } = options;
@@ -46,26 +63,27 @@ export async function imabc(model: AbcModel, options: ImabcOptions): Promise<Ima
     for (;;) {
       await onState?.(state);
       const narrowed = sampler.narrow(state);
-      const { weights, isFinished, ess } = narrowed;
+      const { weights, isFinished, isStalled, ess } = narrowed;
       const converged = isFinished && ess >= settings.nPost * (1 - 1e-12);
       await study.progress(isFinished ? Math.min(Math.floor(ess), settings.nPost) : 0, settings.nPost);
-      const isLast = converged || state.iteration >= state.lastIteration;
-      const next = isLast ? undefined : await sampler.extend(narrowed);
+      const isLast = state.iteration >= state.lastIteration;
+      const ending = converged ? 'converged' : isStalled ? 'stalled' : isLast ? 'maxIterations' : undefined;
+      const next = ending ? undefined : await sampler.extend(narrowed);
       if (next) {
         state = next;
         continue;
       }
       const { bounds, good } = narrowed.state;
-      const lack = isFinished
-        ? `the effective sample size is ${Math.floor(ess)} of ${settings.nPost}`
-        : 'the bounds have not reached the stopping ranges, so the draws are not the posterior';
-      const stop = isLast ? 'maxIterations was reached' : "no proposal lay within the priors' limits";
-      if (!converged) warnings.push(`not converged: ${stop} after ${state.iteration} iterations, and ${lack}`);
+      const reason = ending ?? 'noProposals';
+      if (reason !== 'converged')
+        warnings.push(
+          `not converged: ${CAUSES[reason]} after ${state.iteration} iterations, and ${shortfall(narrowed.state, ess)}`,
+        );
       return {
         ...study.outcome(warnings),
         simulations: state.simulations,
         converged,
-        reason: converged ? 'converged' : isLast ? 'maxIterations' : 'noProposals',
+        reason,
         iterations: state.iteration,
         ess,
         draws: sampler.describe(bounds, good).map((draw, i) => ({ ...draw, weight: weights[i] })),

@@ -24,10 +24,17 @@ function requireColumn(table: Table, name: string, names: readonly string[], pre
   throw new InputError(`there is no column ${quote(name)}`, { file, line });
 }
 
+function rowsOf(table: Table): Row[] {
+  const rows = [...table.rows()];
+  if (rows.length === 0) throw new InputError('the table has no rows', { file: table.file });
+  return rows;
+}
+
 function numberAt(row: Row, column: number, low = -Infinity, high = Infinity): number {
   const value = row.require(column, row.number(column));
   if (value > low && value < high) return value;
-  throw new InputError(`${value} does not lie strictly between ${low} and ${high}`, row.place(column));
+  const fault = Number.isFinite(value) ? `does not lie strictly between ${low} and ${high}` : 'is not a finite number';
+  throw new InputError(`${value} ${fault}`, row.place(column));
 }
 
 /** Headers may carry the prefixes `x.` and `y.`. `features` is undefined if no target has a column. */
@@ -51,8 +58,7 @@ export async function readStartTable(
   );
   const isSimulated = targets.some((name) => findColumn(table, name, names, 'y.') >= 0);
   const outputs = isSimulated ? targets.map((name) => requireColumn(table, name, names, 'y.')) : [];
-  const rows = [...table.rows()];
-  if (rows.length === 0) throw new InputError('the table has no rows', { file: table.file });
+  const rows = rowsOf(table);
   const feature = (row: Row, column: number) =>
     /^(na|nan)?$/i.test(row.text(column) ?? '') ? NaN : (row.number(column) as number);
   return {
@@ -76,7 +82,7 @@ export async function readReferenceTable(
   };
   const table = await readTable(source, shape, files);
   const [model, ...columns] = ['model', ...statistics].map((name) => requireColumn(table, name, statistics));
-  const lines = [...table.rows()];
+  const lines = rowsOf(table);
   const labels = lines.map((row) => row.require(model, row.text(model)));
   const models = labels.map((label, i) => {
     if (names.includes(label)) return names.indexOf(label);
