@@ -61,6 +61,15 @@ test('errors below rounding still give closed profiles', async () => {
   expect(intervals.A).toEqual([expect.closeTo(5, 6), expect.closeTo(5, 6)]);
 });
 
+test('absorption and elimination that can be swapped are pointed out', async () => {
+  const source = odes({ gut: ['A', '-ka*gut'], x: [0, 'ka*gut - k*x'] }, { A: 8, ka: 1, k: 0.2 });
+  const measurements = rowsOf((t) => 12.5 * (Math.exp(-0.3 * t) - Math.exp(-1.5 * t)), 0.1);
+  const estimate = { A: { scale: 'log' }, ka: { scale: 'log' }, k: { scale: 'log' } };
+  const { parameters, warnings } = await fitOf(source, measurements, estimate, { starts: undefined });
+  expect(parameters.ka).toBeCloseTo(1.5, 5);
+  expect(warnings).toEqual([expect.stringMatching(/another optimum.*: A = 50, ka = 0.3, k = 1.5$/)]);
+});
+
 test('an estimate of zero is identifiable', async () => {
   const measurements = rowsOf((_, i) => [2, 0, 3, 1, 3][i], 1, [1, 1, 2, 2, 3]);
   const result = await fitOf(odes({ x: ['a', 'b'] }, { a: 0, b: 0 }), measurements, ['a', 'b']);

@@ -2,7 +2,7 @@
 // and the rates of mutation and crossover follow those that succeed. A generation is one batch.
 import { clamp } from './axis.js';
 import type { Likelihood, Solving } from './likelihood.js';
-import { ftolOf, isWithinXtol, type Search, tryPoints } from './search.js';
+import { byValue, ftolOf, isWithinXtol, type Search, tryPoints } from './search.js';
 import { latinHypercube, type Random, randomFor } from './starts.js';
 
 interface Population {
@@ -54,7 +54,7 @@ export function* iterateEvolution(search: Search<Population>, likelihood: Likeli
     return;
   }
   const { members } = population;
-  members.sort((a, b) => Number(a.value > b.value) - Number(a.value < b.value));
+  members.sort(byValue);
   const children = members.map(({ x }) => breed(search, population, x, random));
   const values = yield* tryPoints(
     search,

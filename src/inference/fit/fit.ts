@@ -10,9 +10,12 @@ import { axesOf, nominalValues } from './parameters.js';
 import { markNoise, prepareProblem, readInputs } from './problem.js';
 import type { Walk } from './profile.js';
 import { createResult, type FitResult, type StartResult } from './result.js';
-import { type FitStatus, hasConverged } from './search.js';
+import { byValue, type FitStatus, hasConverged } from './search.js';
 import { OutOfTime } from './session.js';
 import { criticalZ } from './uncertainty.js';
+
+/** The starts stop sooner than the best is settled, so their values may differ from its by this share. */
+const RIVAL_MARGIN = 0.01;
 
 const UNFINISHED: Partial<Record<FitStatus, string>> = {
   stalled: 'no step lowers the objective, though it is not flat',
@@ -61,13 +64,13 @@ function describeParameters({ problem, best, uncertainty, walks }: Fitting, leve
 }
 
 function describeStarts({ searches, problem, best, likelihood }: Fitting, interruption: FitStatus = 'cancelled') {
-  const begun = searches.filter(({ evaluations }) => evaluations > 0);
+  const begun = searches.filter(({ evaluations }) => evaluations > 0).sort(byValue);
   const starts = begun.map(({ value, x, status = interruption, evaluations }): StartResult => {
     return { objective: value + problem.offset, parameters: valuesAt(problem.axes, x), status, evaluations };
   });
   const agreeing = begun.filter(({ value }) => isSameOptimum(likelihood, value, best.value));
   return {
-    starts: starts.sort((a, b) => Number(a.objective > b.objective) - Number(a.objective < b.objective)),
+    starts,
     startsAtOptimum: Math.max(1, agreeing.length),
   };
 }
@@ -94,6 +97,31 @@ function caveatsOf({ problem: { axes }, rough, walks }: Fitting): string[] {
     ...unprofiled.map((j) => `${axes[j].name} has no standard error: the objective is not smooth there; profile it`),
     ...Array.from(cutOff, (j) => `the interval of ${axes[j].name} ends where the objective can no longer be evaluated`),
   ];
+}
+
+/** An interval covers one optimum's valley, but another may fit as well: absorption and elimination swapped, say. */
+function rivalOf(
+  { problem, likelihood, best, searches }: Fitting,
+  estimates: Record<string, ParameterEstimate>,
+  level: number,
+): string[] {
+  const threshold = criticalZ(level) ** 2 * Math.min(1, likelihood.unitAt(best.value));
+  for (const { x, value, status } of searches.toSorted(byValue)) {
+    if (!(value - best.value < threshold && hasConverged(status))) continue;
+    const outside = Object.entries(valuesAt(problem.axes, x)).filter(([name, found]) => {
+      const {
+        identifiable,
+        interval: [low, high],
+      } = estimates[name];
+      const margin = RIVAL_MARGIN * Math.abs(found) + (high - low) / 10;
+      return identifiable && (found < low - margin || found > high + margin);
+    });
+    if (outside.length === 0) continue;
+    const where = outside.map(([name, found]) => `${name} = ${Number(found.toPrecision(4))}`).join(', ');
+    const objective = Number((value + problem.offset).toPrecision(6));
+    return [`another optimum, with the objective ${objective}, fits about as well outside the intervals: ${where}`];
+  }
+  return [];
 }
 
 /** Finds the parameters of greatest likelihood. If `signal` is aborted, it gives the best so far. */
@@ -129,6 +157,7 @@ export async function fit(target: Target, options: FitOptions): Promise<FitResul
     warnings.push(
       `only one of ${starts.length} starts reached this optimum, so there may be a better; try more starts`,
     );
+  if (doubts.length === 0) warnings.push(...rivalOf(fitting, described.estimates, settings.level));
   for (const [name, estimate] of Object.entries(described.estimates)) warnings.push(...remarksOn(name, estimate));
   const { method, rtol, atol, maxSteps, maxEvents } = options;
   const summary = {

@@ -52,7 +52,7 @@ const OWN_NAMES = [
   'onProgress',
 ];
 
-export const MAX_STARTS = 1e5;
+const MAX_STARTS = 1e5;
 export const MAX_ESTIMATED = 1000;
 
 export interface Settings {

@@ -46,6 +46,10 @@ export function newSearch(
   return { algorithm, stopping, box, x, key, value: Infinity, evaluations: 0, work: 0 };
 }
 
+/** Lowest first. A difference would be NaN for two bad points. */
+export const byValue = (a: { value: number }, b: { value: number }): number =>
+  Number(a.value > b.value) - Number(a.value < b.value);
+
 /** The change in the objective that is too small to go on for. */
 export function ftolOf({ stopping, value }: Search, likelihood: Likelihood): number {
   const relative = stopping.ftolRel * Math.abs(value + likelihood.problem.offset);

@@ -1,7 +1,7 @@
 // Methods that need no gradient: Nelder–Mead, and Rowan's Subplex (1990), which runs it on a few coordinates at a time.
 import { clamp } from './axis.js';
 import type { Likelihood, Solving } from './likelihood.js';
-import { type FitStatus, ftolOf, isWithinXtol, type Search, tryPoints } from './search.js';
+import { byValue, type FitStatus, ftolOf, isWithinXtol, type Search, tryPoints } from './search.js';
 
 /** Best first. */
 type Simplex = { x: Float64Array; value: number }[];
@@ -9,8 +9,7 @@ type Simplex = { x: Float64Array; value: number }[];
 /** In units of each coordinate's length. */
 const FIRST_STEP = 0.25;
 
-const sorted = (simplex: Simplex): Simplex =>
-  simplex.sort((a, b) => Number(a.value > b.value) - Number(a.value < b.value));
+const sorted = (simplex: Simplex): Simplex => simplex.sort(byValue);
 
 const freeOf = ({ box, x }: Search): number[] => [...x.keys()].filter((j) => box.lower[j] < box.upper[j]);
 

@@ -51,7 +51,7 @@ interface Range {
   high: number;
 }
 
-export function rangesOf(plausible: EndpointOptions['plausible'], scenarios: string[], names: string[]): Range[] {
+function rangesOf(plausible: EndpointOptions['plausible'], scenarios: string[], names: string[]): Range[] {
   return Object.entries(plausible ?? {}).flatMap(([key, range]) => {
     const place = { file: `the range of ${key}` };
     const dot = key.lastIndexOf('.');
