@@ -104,6 +104,11 @@ describe('selection', () => {
     expect([...prevalence.weights]).toEqual(shares.map((share) => expect.closeTo(share, 2)));
   });
 
+  test('a loss that would overflow is refused', async () => {
+    const metrics = [bind({ type: 'mean_sd', mean: 2, sd: 1e-9 }, { weight: 1e300 })];
+    expect(await inputErrorOf(selectCohort(EIGHT, metrics, { n: 3 }))).toMatch(/"weight".*too large to select by/);
+  });
+
   test('a far outlier spoils neither the search nor the bound', async () => {
     const u = seededUniform(1);
     const values = Array.from({ length: 300 }, () => 4 * u());

@@ -3,6 +3,7 @@ import { kernelModule } from '../../backends/modules.js';
 import type { KernelExports } from '../../backends/wasm/memory.js';
 import { InputError } from '../../errors.js';
 import embedded from '../../generated/cohort.js';
+import { cellOf } from './bindings.js';
 import { COHORT_LIMITS } from './limits.js';
 import type { SelectionProblem, Term } from './problem.js';
 
@@ -39,15 +40,20 @@ interface Entries {
 
 const countRows = ({ fewest }: Term): number => Number(fewest !== undefined);
 
-/** Fills a term's entries from `offset` in each patient's. Those of a patient that it does not see stay zero. */
-function writeTerm(term: Term, { rows, amounts, width }: Entries, offset: number, firstRow: number): void {
+/** Fills a term's entries from `offset` in each patient's, and returns its targets. A patient it does not see keeps zeros. */
+function writeTerm(term: Term, { rows, amounts, width }: Entries, offset: number, firstRow: number): number[] {
   const { values, residuals, binding } = term;
   const scale = Math.sqrt(binding.weight);
+  const scaled = (amount: number) => {
+    if (Math.abs(scale * amount) <= COHORT_LIMITS.amount) return scale * amount;
+    const message = `the weight ${binding.weight} makes this metric's loss too large to select by; scale the weights down`;
+    throw new InputError(message, cellOf(binding, 'weight'));
+  };
   const counts = countRows(term);
   let entry = 0;
   const add = (row: number, amount: number) => {
     rows[entry] = firstRow + counts + row;
-    amounts[entry++] = scale * amount;
+    amounts[entry++] = scaled(amount);
   };
   for (let patient = 0; patient < values.length; patient++) {
     entry = patient * width + offset;
@@ -55,6 +61,7 @@ function writeTerm(term: Term, { rows, amounts, width }: Entries, offset: number
     if (counts) [rows[entry], amounts[entry++]] = [firstRow, 1];
     residuals.encode(values[patient], add);
   }
+  return residuals.targets.map(scaled);
 }
 
 export async function loadKernel({ population, n, preselected, terms }: SelectionProblem): Promise<LoadedProblem> {
@@ -82,10 +89,9 @@ export async function loadKernel({ population, n, preselected, terms }: Selectio
   for (let patient = 0; patient < count; patient++) amounts[patient * width] = 1;
   let [offset, row] = [1, 1];
   for (const term of terms) {
-    writeTerm(term, { rows, amounts, width }, offset, row);
+    const scaled = writeTerm(term, { rows, amounts, width }, offset, row);
     offset += countRows(term) + term.residuals.width;
     const counter = term.fewest === undefined ? 0 : row;
-    const scaled = term.residuals.targets.map((target) => target * Math.sqrt(term.binding.weight));
     for (const target of term.fewest === undefined ? scaled : [term.fewest, ...scaled]) {
       targets[row] = target;
       counters[row++] = counter;

@@ -6,5 +6,7 @@ export const COHORT_LIMITS = {
   entries: 1e8,
   /** Patients × scenarios in a population table. */
   rows: 5e7,
+  /** A score times the root of its weight. Squared and summed, it must stay below the kernel's penalty for a shortfall. */
+  amount: 1e45,
   endpoints: 1000,
 } as const;

@@ -33,6 +33,16 @@ export interface Selection extends CohortLoss {
   seconds: number;
 }
 
+/** Shares that have not settled may put more than 1/n on a patient. The cohort's own never do. */
+function weightsOf(shares: Float64Array, chosen: readonly number[]): Float64Array {
+  const total = shares.reduce((sum, share) => sum + share, 0);
+  const weights = shares.map((share) => share / total);
+  if (weights.every((weight) => weight * chosen.length <= 1.001)) return weights;
+  weights.fill(0);
+  for (const patient of chosen) weights[patient] = 1 / chosen.length;
+  return weights;
+}
+
 export async function selectCohort(
   population: PopulationSource,
   metrics: MetricsSource,
@@ -62,8 +72,7 @@ export async function selectCohort(
   const parts = judged.map(({ binding, seen }) => metricLoss(binding, seen, roundCounts));
   const objective = totalLoss(parts);
   const ids = chosen.map((patient) => problem.population.ids[patient]);
-  const total = shares.reduce((sum, share) => sum + share, 0);
-  const weights = shares.map((share) => share / total);
+  const weights = weightsOf(shares, chosen);
   return {
     objective,
     bound: Math.min(bound, objective),
