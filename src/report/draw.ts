@@ -13,6 +13,8 @@ export interface DrawOptions {
 
 const PADDING = 8;
 const NARROWEST_PANEL = 280;
+const NARROWEST_SQUARE = 160;
+const WIDEST_SQUARE = 300;
 const CATEGORY_HEIGHT = 22;
 const FONT = 'Helvetica, Arial, sans-serif';
 
@@ -64,10 +66,10 @@ class Sheet {
     this.y += size + 10;
   }
 
-  section({ heading, keys = [], panels, columns, notes = [] }: Section): void {
+  section({ heading, keys = [], panels, columns, square, notes = [] }: Section): void {
     if (heading) this.heading(heading, 14);
     this.legend(keys);
-    this.grid(panels, columns);
+    this.grid(panels, columns, square);
     for (const note of [...notes, ...logNotes(panels.filter((panel) => panel !== undefined))]) {
       for (const line of wrap(note, 11, this.width)) {
         this.parts.push(label(line, PADDING, this.y + 11, 11, Infinity, `fill="${GREY}"`));
@@ -90,29 +92,35 @@ class Sheet {
     if (keys.length > 0) this.y += 22;
   }
 
-  private grid(panels: Section['panels'], fixed?: number): void {
+  private grid(panels: Section['panels'], fixed?: number, square = false): void {
     const most = Math.max(1, Math.floor(this.width / NARROWEST_PANEL));
     // Four panels stand two and two, not three and one.
     const columns = fixed ?? Math.ceil(panels.length / Math.ceil(panels.length / most));
-    const width = Math.floor(Math.min(this.width / columns, fixed ? 300 : Infinity));
-    const usual = fixed
-      ? Math.max(60, width - 70)
-      : (this.options.height ?? Math.round(Math.min(280, 70 + width * 0.32)));
+    const room = Math.floor(Math.min(this.width / columns, square ? WIDEST_SQUARE : Infinity));
+    // A matrix cannot wrap, so one that does not fit is shrunk.
+    const width = Math.max(room, NARROWEST_SQUARE);
+    const shrink = Math.floor((1000 * room) / width) / 1000;
+    const usual = square ? width - 70 : (this.options.height ?? Math.round(Math.min(280, 70 + width * 0.32)));
     const heightOf = (panel: Panel) => (panel.y.categories ? (panel.y.categories.length + 1) * CATEGORY_HEIGHT : usual);
-    const needs = panels.map((panel) => panel && marginsOf(panel, width, heightOf(panel)));
+    const rowOf = (i: number) => panels.slice(i - (i % columns), i - (i % columns) + columns);
+    const rowHeight = (i: number) => Math.max(0, ...rowOf(i).map((panel) => (panel ? heightOf(panel) : 0)));
+    const needs = panels.map((panel, i) => panel && marginsOf(panel, width, rowHeight(i)));
     const widest = (side: 'left' | 'top' | 'bottom', isAmong: (i: number) => boolean) =>
       Math.max(0, ...needs.map((margins, i) => (margins && isAmong(i) ? margins[side] : 0)));
     for (let first = 0; first < panels.length; first += columns) {
       const isInRow = (i: number) => i >= first && i < first + columns;
       const [top, bottom] = [widest('top', isInRow), widest('bottom', isInRow)];
-      const row = panels.slice(first, first + columns);
-      for (const [column, panel] of row.entries()) {
+      const height = rowHeight(first);
+      for (const [column, panel] of rowOf(first).entries()) {
         if (!panel) continue;
-        const margins = { top, bottom, left: widest('left', (i) => i % columns === column) };
-        const body = drawPanel(panel, width, heightOf(panel), margins, this.options.document ?? document);
-        this.parts.push(`<g class="panel" transform="translate(${PADDING + column * width},${this.y})">${body}</g>`);
+        // Frames line up in a column, but not with one that has names down its side.
+        const isAlike = (i: number) => i % columns === column && !panels[i]?.y.categories === !panel.y.categories;
+        const margins = { top, bottom, left: widest('left', isAlike) };
+        const body = drawPanel(panel, width, height, margins, this.options.document ?? document);
+        const place = `translate(${PADDING + column * room},${this.y})${shrink < 1 ? ` scale(${shrink})` : ''}`;
+        this.parts.push(`<g class="panel" transform="${place}">${body}</g>`);
       }
-      this.y += top + Math.max(0, ...row.map((panel) => (panel ? heightOf(panel) : 0))) + bottom;
+      this.y += Math.ceil(shrink * (top + height + bottom));
     }
   }
 }

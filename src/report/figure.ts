@@ -9,6 +9,8 @@ export interface Axis {
   integer?: boolean;
   /** Values that the axis must reach, beside those drawn. */
   include?: Numbers;
+  /** Leaves room at both ends, even below zero. */
+  padded?: boolean;
   /** Exact ends, which are not rounded outwards. */
   domain?: readonly [number, number];
   /** The names of the positions 0, 1, …; from the top on a vertical axis. */
@@ -61,8 +63,9 @@ export interface Section {
   keys?: Key[];
   /** Row by row. An undefined one leaves its place free. */
   panels: (Panel | undefined)[];
-  /** Makes a matrix of square panels; without it, as many stand side by side as fit. */
+  /** Makes a matrix; without it, as many panels stand side by side as fit. */
   columns?: number;
+  square?: boolean;
   notes?: string[];
 }
 

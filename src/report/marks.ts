@@ -54,8 +54,8 @@ export function marksOf(layer: Layer, scaleX: Scale, scaleY: Scale): Plot.Markis
       const [y1, y2] = [within(layer.y, scaleY, 'clamp'), within(layer.y2, scaleY, 'clamp')];
       const corners = { x1: x, x2: within(layer.x2, scaleX, 'clamp'), y1, y2 };
       if (layer.mark === 'segments') return [Plot.link(x, { ...corners, ...stroke })];
-      const fill = layer.fills ? ({ value: layer.fills, scale: null } as Plot.ChannelValueSpec) : colour;
-      return [Plot.rect(x, { ...corners, fill, opacity, shapeRendering: 'crispEdges' })];
+      if (!layer.fills) return [Plot.rect(x, { ...corners, fill: colour, opacity, insetLeft: 0.5, insetRight: 0.5 })];
+      return [Plot.rect(x, { ...corners, fill: { value: layer.fills, scale: null }, shapeRendering: 'crispEdges' })];
     }
     case 'rules': {
       const thin = { ...stroke, strokeWidth: layer.width ?? 1 };

@@ -19,13 +19,15 @@ export interface PlotOptions {
   measurements?: TableSource | readonly TableSource[];
   /** Where the tables' paths are looked up. The file system if absent. */
   files?: Files;
+  /** Of an ABC run; the last if absent. */
+  generation?: number;
   /** Whether timed switchers are marked; true if absent. */
   doses?: boolean;
 }
 
 export const PLOT_OPTION_NAMES = [
   ...['title', 'width', 'height', 'variables', 'scenarios', 'logX', 'logY'],
-  ...['quantiles', 'measurements', 'files', 'doses'],
+  ...['quantiles', 'measurements', 'files', 'generation', 'doses'],
 ];
 
 /** The most of anything that can be asked for by name. */

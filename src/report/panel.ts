@@ -24,9 +24,9 @@ const scaleY = (panel: Panel, height: number) =>
 
 /** With as many ticks as have room for their labels. */
 function scaleX(panel: Panel, width: number): Scale {
-  const hasDots = panel.layers.some(({ mark }) => mark === 'dots');
+  const isPadded = panel.x.padded ?? panel.layers.some(({ mark }) => mark === 'dots');
   for (let count = Math.max(2, Math.min(10, Math.floor(width / 45))); ; count--) {
-    const scale = scaleOf(panel.x, drawnOn(panel, 'x'), count, hasDots ? 0.04 : 0);
+    const scale = scaleOf(panel.x, drawnOn(panel, 'x'), count, isPadded ? 0.04 : 0);
     const at = scale.ticks.map((tick) => shareOf(tick, scale) * width);
     const halves = scale.labels.map((text) => textWidth(text, TICK_SIZE) / 2 + 3);
     if (at.every((x, i) => i === 0 || x - at[i - 1] >= halves[i] + halves[i - 1])) return scale;
@@ -62,10 +62,18 @@ function serialize(element: Element): string {
   return `<${name}${attributes.sort().join('')}${children ? `>${children}</${name}>` : '/>'}`;
 }
 
+/** Plot shifts strokes by half a pixel, but only on screens of low density. */
+function undoHalfPixel(mark: Element): void {
+  const shift = (mark.getAttribute('transform')?.match(/-?[\d.]+/g) ?? []).map((part) => Math.floor(Number(part)));
+  if (shift.some(Boolean)) mark.setAttribute('transform', `translate(${shift})`);
+  else mark.removeAttribute('transform');
+}
+
 const toTenth = (number: string) => String(Math.round(Number(number) * 10) / 10);
 
 function rampKey([low, high]: readonly [number, number], left: number, y: number, width: number): string {
   const [from, to] = [formatNumber(low, 3), formatNumber(high, 3)];
+  if (low === high) return label(`${from} everywhere`, left, y, TICK_SIZE, width);
   const start = left + textWidth(from, TICK_SIZE) + 4;
   const step = Math.max(1, Math.min(5, Math.floor((width - textWidth(from + to, TICK_SIZE) - 8) / 20)));
   const boxes = Array.from({ length: 20 }, (_, i) => {
@@ -99,9 +107,7 @@ export function drawPanel(panel: Panel, width: number, height: number, margins: 
       ...panel.layers.flatMap((layer) => marksOf(layer, x, y)),
     ],
   });
-  // Plot shifts strokes by half a pixel, but only on screens of low density.
-  for (const mark of svg.children)
-    if (mark.getAttribute('transform') === 'translate(0.5,0.5)') mark.removeAttribute('transform');
+  for (const mark of svg.children) undoHalfPixel(mark);
   const parts = Array.from(svg.children, serialize);
   const labelRoom = left - (panel.y.label ? 28 : 10);
   for (const [i, text] of y.labels.entries())

@@ -1,5 +1,5 @@
 // The public door. All else in this folder loads on first use.
-import type { Plottable } from './figures.js';
+import type { Plottable } from './classify.js';
 import type { PlotOptions } from './options.js';
 
 /** Where there is no page, the host says how to make one. */

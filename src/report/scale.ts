@@ -9,8 +9,8 @@ export interface Scale {
   labels: string[];
 }
 
-/** What lies further below the largest value than this is mostly the solver's rounding. */
-export const LOG_DECADES = 12;
+/** What lies further below the largest value than this is lost in its rounding. */
+export const LOG_DECADES = 16;
 /** Keeps the width of a range finite. */
 const LARGEST = 1e307;
 
@@ -56,17 +56,18 @@ function logTicks(low: number, high: number, count: number): number[] {
   return decades < 1 || count >= 8 ? linearTicks(low, high, count) : logTicks(low, high, count + 1);
 }
 
-function widen([low, high]: [number, number], log: boolean, padding: number, integer = false): [number, number] {
-  if (!(low <= high)) return [0, 1];
+function widen(range: [number, number], log: boolean, padding: number, axis: Axis): [number, number] {
+  if (!(range[0] <= range[1])) return [0, 1];
+  const [low, high] = range.map((end) => Math.max(-LARGEST, Math.min(end, LARGEST)));
   const isFlat = high - low <= Math.max(1e-10 * Math.abs(high), 1e-300);
   if (log) {
     const least = Math.max(low, high / 10 ** LOG_DECADES);
     const factor = isFlat ? 2 : (high / least) ** padding;
-    return [least / factor, Math.min(high * factor, LARGEST)];
+    return [least / factor, high * factor];
   }
-  const [from, to] = [Math.max(low, -LARGEST), Math.min(high, LARGEST)];
-  const margin = isFlat ? (integer ? 1 : Math.abs(to) > 1e-290 ? Math.abs(to) / 10 : 1) : (to - from) * padding;
-  return [from === 0 && !isFlat ? 0 : from - margin, to + margin];
+  const around = axis.integer || Math.abs(high) < 1e-290 ? 1 : 0;
+  const margin = isFlat ? Math.max(around, Math.abs(high) / 10) : (high - low) * padding;
+  return [low === 0 && !isFlat && !axis.padded ? 0 : low - margin, high + margin];
 }
 
 /** A logarithmic axis with no positive value becomes linear. `count` is about the most ticks that fit. */
@@ -79,7 +80,7 @@ export function scaleOf(axis: Axis, drawn: readonly Numbers[], count: number, pa
   const lists = [...drawn, axis.include ?? []];
   const log = Boolean(axis.log) && extent(lists, 1e-290)[1] > 0;
   const range = extent(lists, log ? 1e-290 : -Infinity);
-  const domain: [number, number] = axis.domain ? [...axis.domain] : widen(range, log, padding, axis.integer);
+  const domain: [number, number] = axis.domain ? [...axis.domain] : widen(range, log, padding, axis);
   const ticks = log ? logTicks(...domain, count) : linearTicks(...domain, count, axis.integer);
   return { log, domain, ticks, labels: ticks.map((tick) => formatNumber(tick, 13)) };
 }

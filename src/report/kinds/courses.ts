@@ -82,21 +82,25 @@ export function courseSections(all: readonly Course[], options: PlotOptions, ove
   }
 
   const having = (variable: string) => courses.filter((course) => course.variables.includes(variable));
+  const titleOf = (variable: string) => {
+    const title = having(variable)[0].model?.flat.symbols.get(variable)?.title;
+    return title && title !== variable ? `${title} (${variable})` : variable;
+  };
   const sections: Section[] = isOverlaid
-    ? [{ panels: variables.names.map((variable) => panelOf(variable, variable, having(variable))) }]
+    ? [{ panels: variables.names.map((variable) => panelOf(titleOf(variable), variable, having(variable))) }]
     : variables.names.map((variable) => {
         const panels = having(variable).map((course) => panelOf(nameOf(course), variable, [course]));
         const values = panels.flatMap(({ layers }) => layers.flatMap((layer) => valuesOn(layer, 'y')));
         const include = extent(values, options.logY ? 0 : -Infinity);
         for (const panel of panels) panel.y.include = include;
-        return { heading: variable, panels };
+        return { heading: titleOf(variable), panels };
       });
 
   const layers = sections.flatMap(({ panels }) => panels.flatMap((panel) => panel?.layers ?? []));
   const legend: Key[] = [];
   if (isOverlaid && courses.length > 1)
     legend.push(...courses.map((course): Key => ({ label: nameOf(course), mark: 'line', ...styleOf(course) })));
-  legend.push(...keys);
+  legend.push(...(legend.length > 0 ? keys : keys.map((key) => ({ ...key, colour: seriesStyle(0).colour }))));
   if (layers.some(({ hollow }) => hollow)) legend.push({ label: 'measured', mark: 'dots', colour: INK, hollow: true });
   if (layers.some(({ mark }) => mark === 'doses'))
     legend.push({ label: 'dose or timed event', mark: 'doses', colour: GREY });

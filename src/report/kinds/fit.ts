@@ -4,6 +4,7 @@ import type { Residual } from '../../inference/fit/evaluation.js';
 import type { LossResult } from '../../inference/fit/loss.js';
 import type { Curve, FitResult, FitSummary } from '../../inference/fit/result.js';
 import { criticalZ } from '../../inference/fit/uncertainty.js';
+import type { Scenario } from '../../simulate/scenario.js';
 import {
   BLUE,
   GREY,
@@ -27,6 +28,12 @@ const MAX_PROFILES = 48;
 
 const distinct = (names: readonly (string | undefined)[]) => [...new Set(names)].filter((name) => name !== undefined);
 
+/** The timing itself may have been estimated, as a lag is. */
+function fittedDoses(scenario: Scenario, optimum: Record<string, number>): number[] {
+  const own = Object.entries(optimum).filter(([name]) => Object.hasOwn(scenario.model.constants, name));
+  return doseTimes(scenario.with({ parameters: Object.fromEntries(own) }), scenario.requireSpan()[1]);
+}
+
 /** Without curves, the model is known only at the times of the measurements. */
 function fittedCourses(result: FitResult | LossResult, curves: Curve[] | undefined, options: PlotOptions): Section[] {
   const { residuals } = result;
@@ -40,8 +47,7 @@ function fittedCourses(result: FitResult | LossResult, curves: Curve[] | undefin
       const [x, y] = curve ? [curve.t, curve.values] : [own.map(({ t }) => t), own.map(({ mean }) => mean)];
       return [{ mark: 'line', ...thinLine(x, y, options.logX), ...style }];
     };
-    const doses =
-      scenario && doseTimes(scenario, scenario.requireSpan()[1], Object.keys((result as FitResult).estimates));
+    const doses = scenario && fittedDoses(scenario, (result as FitResult).parameters);
     const variables = distinct(points.map(({ variable }) => variable));
     return { scenario: id, variables, layers, points, model: scenario?.model, doses };
   });
