@@ -1,4 +1,5 @@
 // `mc --endpoint`: a population table in place of paths.
+
 import { concatenate } from '../backends/wasm/ensemble.js';
 import { ExactStatistics } from '../backends/wasm/exact-statistics.js';
 import { createPopulationKernel } from '../backends/wasm/population-kernel.js';
@@ -10,6 +11,7 @@ import { openTable } from '../node/output.js';
 import { checkLevels, DEFAULT_QUANTILES, summaryHeader } from '../simulate/ensemble.js';
 import type { McFlags } from './commands/mc.js';
 import { loadScenarios, runnerOptions, solveOptions } from './model-options.js';
+import { rowsForReport } from './report/hooks.js';
 import { clearProgress, showProgress } from './terminal.js';
 
 /** `LOW:HIGH`, where an end that is left out is open. */
@@ -50,6 +52,7 @@ export async function runEndpoints(path: string, flags: McFlags) {
   for await (const batch of run.batches()) {
     await table?.write(run.header, run.cells(batch));
     await parameters?.write(['id', ...run.run.population.parameters], run.parameterCells(batch));
+    rowsForReport(run.header, run.cells(batch));
     if (!summary) continue;
     run.checkKept();
     kept.push(batch.values);

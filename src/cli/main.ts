@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { finishReport, offerReports } from './report/hooks.js';
 import '../node/host.js';
 import '../node/cluster/index.js';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -28,6 +29,7 @@ const program = new Command('manykin').description(description).version(version)
 const files = readdirSync(new URL('commands', import.meta.url)).filter((file) => file.endsWith('.js'));
 const asked = `${process.argv[2]}.js`;
 for (const file of files.includes(asked) ? [asked] : files) (await import(`./commands/${file}`)).addCommand(program);
+offerReports(program);
 
 listenForInterrupts();
 process.on('exit', discardUnfinished);
@@ -40,3 +42,7 @@ try {
 } catch (error) {
   process.exitCode = exitStatusFor(error);
 }
+// After the error, if any, since a report shows that too.
+await finishReport().catch((error) => {
+  process.exitCode = exitStatusFor(error);
+});

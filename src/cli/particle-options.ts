@@ -1,4 +1,5 @@
 // What the commands that run a particle filter share.
+
 import type { Command } from 'commander';
 import type { StochasticMethod } from '../backends/simulator.js';
 import { InputError, RunError } from '../errors.js';
@@ -7,6 +8,7 @@ import { numberFor, pairsFor } from './arguments.js';
 import type { LossFlags } from './fit-options.js';
 import { loadMeasuredTarget } from './measurement-options.js';
 import { runnerOptions, solveOptions } from './model-options.js';
+import { forReport } from './report/hooks.js';
 import { printJson, say, warn } from './terminal.js';
 
 export interface ParticleFlags extends LossFlags {
@@ -50,6 +52,7 @@ export async function runParticleLoss(path: string, flags: ParticleFlags): Promi
     particles: flags.particles,
     filters: flags.filters,
   });
+  forReport(result);
   warn(warnings);
   if (result.objective === Infinity)
     throw new RunError('the filter lost every particle; use more, or other parameters');

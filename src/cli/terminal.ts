@@ -26,8 +26,12 @@ export function clearProgress(): void {
   barIsShown = false;
 }
 
+/** Each hears all that is said. */
+export const listeners: ((message: string) => void)[] = [];
+
 /** Control characters from users' files must not reach the terminal. */
 export function say(message: string): void {
+  for (const listener of listeners) listener(message);
   clearProgress();
   process.stderr.write(`${message.replace(/[^\P{Cc}\n\t]/gu, '\uFFFD')}\n`);
 }

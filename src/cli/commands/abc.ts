@@ -7,6 +7,7 @@ import { numberFor, numbersFor, pairsFor } from '../arguments.js';
 import { loadMeasuredTarget, type MeasurementFlags, withMeasurements } from '../measurement-options.js';
 import { modelCommand, runnerOptions, solveOptions } from '../model-options.js';
 import { describePopulation, openResults, writePopulation } from '../population-table.js';
+import { forReport } from '../report/hooks.js';
 import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
 
 const NUMBER_FLAGS = {
@@ -60,6 +61,7 @@ async function run(path: string, flags: AbcFlags): Promise<void> {
   );
   clearProgress();
   const { history, stopReason, generations, simulations, seed, seconds, warnings } = result;
+  forReport(result);
   warn(warnings);
   if (generations === 0) throw new RunError('no generation was finished');
   await writePopulation(table, history);

@@ -9,6 +9,7 @@ import { type CalibrationFile, placeError, readCalibrationFile } from '../calibr
 import { METHODS, type MethodFlags } from '../calibration/methods.js';
 import { existingPath, loadModels, PROJECT_CHECKS } from '../calibration/models.js';
 import type { ModelFlags } from '../model-options.js';
+import { forReport } from '../report/hooks.js';
 import { clearProgress, interruption, printJson, say, showProgress, warn } from '../terminal.js';
 
 type Flags = MethodFlags & Pick<ModelFlags, 'seed' | 'threads' | 'backend' | 'redis' | 'patience' | 'out' | 'json'>;
@@ -90,6 +91,7 @@ async function run(file: string, flags: Flags): Promise<void> {
   await table?.close();
   if (flags.json) printJson({ method: name, ...json, simulations, seed, seconds, warnings });
   else say(`${line} (${simulations} simulations in ${seconds.toFixed(2)} s, seed ${seed})`);
+  forReport(outcome);
   warn(warnings);
 }
 

@@ -4,6 +4,7 @@ import type { Model } from '../../simulate/model.js';
 import { scenariosOf } from '../../simulate/prepare.js';
 import { describeExcerpt, withSources } from '../excerpts.js';
 import { type ModelFlags, modelCommand, openPlatform, selectScenarios, solveOptions } from '../model-options.js';
+import { forReport } from '../report/hooks.js';
 import { printJson, say } from '../terminal.js';
 
 function describe({ id, constants, variables, events, observables, flat }: Model) {
@@ -23,6 +24,7 @@ async function report(path: string, flags: ModelFlags): Promise<void> {
   if ([scenarios, scenario, namespace, observables, set, event, saveat, tspan].some((flag) => flag !== undefined)) {
     scenariosOf(await selectScenarios(platform, flags), solveOptions(flags));
   }
+  forReport(platform);
   const models = [...platform.models.values()].map(describe);
   const ids = [...platform.scenarios.keys()];
   if (flags.json) return printJson({ models, scenarios: ids, warnings: platform.warnings });
@@ -43,6 +45,7 @@ async function run(path: string, flags: ModelFlags): Promise<void> {
     const errors = await withSources(error.problems);
     for (const excerpt of errors) say(`error: ${describeExcerpt(excerpt)}`);
     if (flags.json) printJson({ errors: errors.map(({ message, place, source }) => ({ message, ...place, source })) });
+    forReport({ errors });
     process.exitCode = 2;
   }
 }

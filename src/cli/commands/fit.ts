@@ -10,6 +10,7 @@ import { list, numberFor } from '../arguments.js';
 import { type LossFlags, likelihoodCommand, writeResiduals } from '../fit-options.js';
 import { loadMeasuredTarget } from '../measurement-options.js';
 import { runnerOptions, solveOptions } from '../model-options.js';
+import { forReport } from '../report/hooks.js';
 import { clearProgress, interruption, printJson, say, showProgress, warn } from '../terminal.js';
 
 const NUMBER_FLAGS = {
@@ -69,6 +70,7 @@ async function run(path: string, flags: FitFlags): Promise<void> {
   await profiles?.close();
   if (flags.json) printJson({ ...result, residuals: undefined });
   else say(describe(result));
+  forReport(result);
   warn(result.warnings);
   if (result.status === 'cancelled') process.exitCode = interruption.reason;
 }

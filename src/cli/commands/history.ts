@@ -6,6 +6,7 @@ import type { TableWriter } from '../../node/output.js';
 import type { History } from '../../store/history.js';
 import { numberFor } from '../arguments.js';
 import { describePopulation, openResults, writePopulation } from '../population-table.js';
+import { forReport } from '../report/hooks.js';
 import { printJson, say } from '../terminal.js';
 
 interface HistoryFlags {
@@ -48,6 +49,7 @@ async function run(path: string, flags: HistoryFlags): Promise<void> {
   if (exportPyabc !== undefined && generation !== undefined)
     throw new InputError('--export-pyabc writes whole runs, so it takes no --generation');
   const history = await openHistory(path, { run: flags.run });
+  forReport(history);
   const summaries = history.allRuns().filter(({ id }) => id === (flags.run ?? id));
   const runs = summaries.map(({ id }) => history.run(id));
   if (exportPyabc !== undefined) {

@@ -7,6 +7,7 @@ import { type LossFlags, likelihoodCommand, writeResiduals } from '../fit-option
 import { loadMeasuredTarget } from '../measurement-options.js';
 import { solveOptions } from '../model-options.js';
 import { refuseParticleFlags, runParticleLoss, withParticles } from '../particle-options.js';
+import { forReport } from '../report/hooks.js';
 import { printJson, warn } from '../terminal.js';
 
 async function run(path: string, flags: LossFlags): Promise<void> {
@@ -17,6 +18,7 @@ async function run(path: string, flags: LossFlags): Promise<void> {
   const residuals = flags.residuals === undefined ? undefined : await openTable(flags.residuals);
   const result = await loss(target, { ...solveOptions(flags), ...options, estimate: flags.parameters });
   const { objective, kernel, skipped, failure } = result;
+  forReport(result);
   warn(result.warnings);
   if (failure) throw new RunError(failure);
   await table?.write(['objective', 'kernel'], [[objective, kernel]]);

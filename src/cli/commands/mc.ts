@@ -9,6 +9,7 @@ import { mc } from '../../simulate/mc.js';
 import type { McResult } from '../../simulate/mc-result.js';
 import { numberFor, numbersFor, pairsFor } from '../arguments.js';
 import { loadScenarios, type ModelFlags, modelCommand, runnerOptions, solveOptions } from '../model-options.js';
+import { forReport } from '../report/hooks.js';
 import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
 
 export interface McFlags extends ModelFlags {
@@ -78,6 +79,7 @@ async function run(path: string, flags: McFlags): Promise<void> {
   const hasEndpoints = flags.endpoint !== undefined || flags.plausible !== undefined;
   const runner = hasEndpoints ? (await import('../endpoints.js')).runEndpoints : runPaths;
   const result: Outcome & { plausible?: number } = await runner(path, flags);
+  forReport(result);
   warn(result.warnings);
   const { failed, method, backend, seconds, failures, plausible, gpu } = result;
   if (flags.json)

@@ -11,6 +11,7 @@ import { numberFor, pairsFor } from '../arguments.js';
 import { withMeasurements } from '../measurement-options.js';
 import { modelCommand } from '../model-options.js';
 import { loadFiltered, type ParticleFlags, withVary } from '../particle-options.js';
+import { forReport } from '../report/hooks.js';
 import { clearProgress, printJson, say, showProgress, warn } from '../terminal.js';
 
 interface PmmhFlags extends Omit<ParticleFlags, 'particles'> {
@@ -77,6 +78,7 @@ async function run(path: string, flags: PmmhFlags): Promise<void> {
     summary.map((row) => SUMMARY_COLUMNS.map((name) => row[name])),
   );
   for (const output of [table, summaryTable]) await output?.close();
+  forReport(result);
   warn(result.warnings);
   const acceptance = result.chains.map((chain) => chain.acceptance);
   if (flags.json) {

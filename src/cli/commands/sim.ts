@@ -5,12 +5,14 @@ import { openTable } from '../../node/output.js';
 import { sim } from '../../simulate/sim.js';
 import { allObservables, pathsHeader } from '../../simulate/trajectory.js';
 import { loadScenarios, type ModelFlags, modelCommand, solveOptions } from '../model-options.js';
+import { forReport } from '../report/hooks.js';
 import { printJson, say, warn } from '../terminal.js';
 
 async function run(path: string, flags: ModelFlags): Promise<void> {
   const scenarios = await loadScenarios(path, flags);
   const table = flags.json && flags.out === undefined ? undefined : await openTable(flags.out);
   const results = await sim(scenarios, solveOptions(flags));
+  forReport(results);
   warn(results.flatMap(({ warnings }) => warnings));
   for (const { gpu } of flags.json ? [] : results) if (gpu) say(describeReport(gpu));
   const failed = results.filter(({ status }) => status !== 'ok');

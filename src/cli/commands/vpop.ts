@@ -10,6 +10,7 @@ import { formatExpression } from '../../inference/population/solver-files.js';
 import { readPopulation } from '../../inference/population/virtual-population.js';
 import { openFile, openTable, type TableWriter } from '../../node/output.js';
 import { list, numberFor } from '../arguments.js';
+import { forReport } from '../report/hooks.js';
 import { interruption, printJson, say, warn } from '../terminal.js';
 
 interface CommonFlags {
@@ -65,6 +66,7 @@ async function loss(flags: LossFlags): Promise<void> {
   const [result, summaryTable] = [await openResult(flags), await openIfNamed(flags.summary)];
   const summary = await statisticsSummary(flags.population, flags.metrics, { ids, roundCounts });
   const metrics = summary.map(({ statistics: _s, values: _v, curve: _c, ...metric }) => metric);
+  forReport({ objective: totalLoss(metrics), metrics: summary });
   if (metrics.length === 0) warn(['there is no active metric, so the loss is 0']);
   await writeRows(result, LOSS_COLUMNS, metrics);
   await writeSummary(summaryTable, summary);
@@ -101,6 +103,7 @@ async function select(flags: SelectFlags): Promise<void> {
     await writeRows(tables.patients, Object.keys(patients[0]), patients);
   }
   for (const table of Object.values(tables)) await table?.close();
+  forReport(selection);
   const { ess } = prevalence;
   if (flags.json) printJson({ objective, bound, ids, status, metrics, ess, seconds: selection.seconds });
   else
