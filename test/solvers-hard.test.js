@@ -1,8 +1,10 @@
 // Patients unlike the nominal one, and features that a step can pass over, at the default tolerances.
 import { loadPlatform, mc, sim } from 'manykin';
 import { describe, expect, test } from 'vitest';
+import { rosenbrockStores } from '../src/codegen/wasm/rosenbrock.js';
+import { linearize } from '../src/model/linearization.js';
 import { inputErrorOf, modelOf, odes, peakError } from './support/helpers.js';
-import { DECAY, event, math, parameter, sbml, tag } from './support/sbml.js';
+import { assignmentRule, DECAY, event, lambda, math, parameter, sbml, tag } from './support/sbml.js';
 
 const patientsOf = ({ paths }, n) => Array.from({ length: n }, (_, i) => paths.patient(i));
 
@@ -36,6 +38,12 @@ describe('default accuracy', () => {
     expect(two.paths.values()).toEqual(one.paths.values());
   });
 
+  test.each([1e6, 1e9, 1e12])('a slow loss survives a linear exchange at the rate %d', async (k) => {
+    const model = await modelOf(odes({ a: [1, 'k * (b - a)'], b: [0, 'k * (a - b) - 1e-3 * b'] }, { k }));
+    const run = await sim(model, { saveat: [1000] });
+    expect(peakError(run.values('b'), [0.5 * Math.exp(-0.5)])).toBeLessThan(1e-4);
+  });
+
   test('a state that falls by 25 orders of magnitude grows back on time', async () => {
     const model = await modelOf(odes({ x: [1e9, '(0.5 * (1 - x / 1e10) - (t < 30 ? 2.4 : 0)) * x'] }));
     const logistic = (x, r, time) => r / ((r / x - 5e-11) * Math.exp(-r * time) + 5e-11);
@@ -61,6 +69,11 @@ describe.each(['auto', 'rodas5p'])('with %s', (method) => {
     ['the crests of a wave', onClock('sin(2 * pi * c / 24) > 0.99 ? 1 : 0'), 2400, (2400 / Math.PI) * Math.acos(0.99)],
     ['a window on a decay', odes({ c: [1, '-0.001 * c'], x: [0, 'max(0, 1 - 1e4 * abs(c - 0.5))'] }), 1000, 0.2],
     ['a state that equals a value in passing', onClock(0, 'at @DSwitcher {trigger: c == 5}; x [at]= t;'), 10, 5],
+    ['a Hill term written with EC50/C', onClock('1 / (1 + (1 / c)^2)'), 1, 1 - Math.PI / 4],
+    ['a Hill term with a negative power', onClock('1 / (1 + c^-2)'), 1, 1 - Math.PI / 4],
+    ['a sigmoid whose exp overflows', onClock('1 / (1 + exp(-1000 * (c - 5)))'), 6, 1],
+    ['such a sigmoid in time', onClock('1 / (1 + exp(-1000 * (t - 5)))'), 6, 1],
+    ['a power written with ln', onClock('exp(2 * ln(c))'), 1, 1 / 3],
     ['a guarded fraction of nothing', onClock('c + x > 0 ? c / (c + x) : 0'), 1, (Math.sqrt(5) - 1) / 2],
     ['a guarded decay that underflows', odes({ c: [1, 'c > 0 ? -50 * c : 0'], x: [0, '1 - x^2'] }), 100, 1],
     [
@@ -76,6 +89,17 @@ describe.each(['auto', 'rodas5p'])('with %s', (method) => {
   });
 });
 
+test('a floor under a difference that is only noise costs no stops', async () => {
+  const source = odes({ a: [0, '1e4 * (u - a)'], u: [0, '1 - u'], x: [0, 'max(1e-9, abs(a - u)) - x + 1'] });
+  expect((await modelOf(source)).system(['x'], []).roots).toEqual([]);
+});
+
+test('factors past the limit are refused', async () => {
+  const system = (await modelOf(odes({ a: [1, 'a * b'], b: [1, 'a * b'] }))).system(['a'], []);
+  const factor = () => rosenbrockStores(system.graph, linearize(system), undefined, 3);
+  expect(await inputErrorOf(factor)).toContain('its LU needs more than 3 entries');
+});
+
 describe('SBML', () => {
   const modelFrom = async (lists) => (await loadPlatform('m.xml', { files: { 'm.xml': sbml(lists) } })).model();
   const startsAt = (symbol, node) => tag('initialAssignment', { symbol }, math(node));
@@ -86,6 +110,22 @@ describe('SBML', () => {
     const run = await mc(model, { saveat: [3], patients: [{ lag: -1 }, { lag: 1 }] });
     const [bad, good] = patientsOf(run, 2).map(({ result }) => result);
     expect([bad.status, good.status, good.values('S')[0]]).toEqual(['bad-event-time', 'ok', 9]);
+  });
+
+  test('an event may have the id of one of Heta’s scopes', async () => {
+    const Events = [event('ode_', ['gt', 'time', 1], { k: 0 }), event('start_', ['gt', 'time', 5], { S: 1 })];
+    const run = await sim(await modelFrom({ ...DECAY, Events }), { saveat: [0, 2, 6] });
+    expect(peakError(run.values('S'), [3, 3 * Math.exp(-0.5), 1])).toBeLessThan(1e-4);
+  });
+
+  test('rateOf may be declared as a function with no value', async () => {
+    const model = await modelFrom({
+      ...DECAY,
+      FunctionDefinitions: [lambda('rateOf', ['a'], '<notanumber/>')],
+      Parameters: [parameter('k', 0.5), parameter('y', 0, false)],
+      Rules: [assignmentRule('y', ['@rateOf', 'S'])],
+    });
+    expect((await sim(model, { saveat: [0] })).values('y')[0]).toBeCloseTo(-1.5, 12);
   });
 
   test('the amount of a compartment or a parameter is its value', async () => {

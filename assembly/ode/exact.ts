@@ -133,6 +133,16 @@ function cruiseIfSmall(spacing: v128): void {
   else if (size === 5) cruise(5, spacing);
 }
 
+/** Tuning reads the shortest first rung as the first step: it says how many squarings the rounding errors go through. */
+function noteFirstRung(): void {
+  for (let index = 0; index < 2; index++) {
+    const lane = laneAt(index);
+    if (!(word(ACTIVE) & lane.bit)) continue;
+    const first = lane.outcome + abi.OUTCOME_FIRST_STEP * 8;
+    store<f64>(first, Math.min(load<f64>(first) > 0 ? load<f64>(first) : Infinity, lane.read(DELTA)));
+  }
+}
+
 function fail(lanes: i32, status: i32): void {
   if (lanes & 1) finish(laneAt(0), status);
   if (lanes & 2) finish(laneAt(1), status);
@@ -150,6 +160,7 @@ export function propagate(): void {
       const hasChanged = word(abi.MATRIX_SWITCHES) || newcomers & word(FRESH);
       store<i32>(FRESH, 0);
       const unusable = hasChanged ? buildLadder(word(ACTIVE), span) : 0;
+      if (hasChanged && word(abi.VARIED_COUNT) === 0) noteFirstRung();
       fail(unusable, abi.STATUS_NOT_FINITE);
       if (unusable) continue;
     }

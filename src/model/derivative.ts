@@ -1,5 +1,5 @@
 // Symbolic derivatives, in one forward sweep that carries only the entries that are not zero.
-import { type Expr, type Graph, type Node, ON } from './graph.js';
+import { type Expr, type Graph, type Node, ON, ON_MOTION } from './graph.js';
 
 /** The derivatives of one expression, by the index of the variable. */
 export type Gradient = ReadonlyMap<number, Expr>;
@@ -82,6 +82,27 @@ function choose(g: Graph, condition: Expr, a: Gradient, b: Gradient): Gradient {
   return new Map(Array.from(keys, (key) => [key, g.select(condition, a.get(key) ?? g.zero, b.get(key) ?? g.zero)]));
 }
 
+/** Whether the operation can give a finite value although its argument number `k` is infinite. */
+const absorbsInfinity = (op: string, k: number): boolean =>
+  op === 'div' ? k === 1 : op === 'exp' || op === 'tanh' || op === 'atan' || op === 'pow';
+
+/** What ordinary models take to infinity on the way to a finite rate: EC50/C and ln(C) at 0, a steep sigmoid's exp. */
+function unbounded(g: Graph, roots: readonly Expr[]): Set<Expr> {
+  const found = new Set<Expr>();
+  g.fold<boolean>(roots, ({ op, args: [x, y] }, inner, self) => {
+    if (!g.dependsOn(self, ON_MOTION) || g.isTruth(self)) return false;
+    const isInfinite =
+      op === 'div'
+        ? inner[0] || (g.dependsOn(y, ON_MOTION) && g.nodes[y].op !== 'add')
+        : inner.includes(true) ||
+          ['exp', 'cosh', 'sinh', 'log', 'log10', 'log2'].includes(op) ||
+          (op === 'pow' && g.dependsOn(x, ON_MOTION) && (g.nodes[y].op === 'neg' || (g.literal(y) ?? 0) < 0));
+    if (isInfinite) found.add(self);
+    return isInfinite;
+  });
+  return found;
+}
+
 function countUses(g: Graph, roots: readonly Expr[]): Map<Expr, number> {
   const uses = new Map<Expr, number>();
   const use = (expr: Expr) => uses.set(expr, (uses.get(expr) ?? 0) + 1);
@@ -101,6 +122,7 @@ export function gradients(
   standIn?: (expr: Expr, gradient: Gradient, users: number) => number | undefined,
 ): Gradient[] {
   const uses = countUses(g, roots);
+  const mayBeInfinite = unbounded(g, roots);
   const unit = (index: number | undefined) => (index === undefined ? undefined : new Map([[index, g.one]]));
   const chain = ({ op, args }: Node, inner: Gradient[], self: Expr): Gradient => {
     if (op === 'floor' || g.isTruth(self) || inner.every((gradient) => gradient.size === 0)) return NONE;
@@ -114,8 +136,11 @@ export function gradients(
     inner.forEach((gradient, k) => {
       if (gradient.size === 0 || (takesOver && k === longer)) return;
       const factor = partial(g, self, k);
+      // There the slope is 0 × ∞, although the value has levelled off.
+      const isGuarded = mayBeInfinite.has(args[k]) && absorbsInfinity(op, k);
       for (const [index, slope] of gradient) {
-        const total = g.add(sum.get(index) ?? g.zero, g.mul(factor, slope));
+        const term = g.mul(factor, slope);
+        const total = g.add(sum.get(index) ?? g.zero, isGuarded ? finiteOrZero(g, term) : term);
         if (g.literal(total) === 0) sum.delete(index);
         else sum.set(index, total);
       }

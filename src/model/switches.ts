@@ -24,6 +24,8 @@ const KINKS = new Set(['abs', 'min', 'max']);
 const JUMPS = new Set(['lt', 'le', 'eq', 'floor']);
 const PERIODIC = new Set(['sin', 'cos', 'tan']);
 const SATURATING = new Set(['exp', 'tanh', 'cosh', 'atan']);
+/** Bits for the corners that a formula has inside it. */
+const [PEAK, VALLEY] = [1, 2];
 const STEPS_PER_PERIOD = 8;
 /** A moving state is never found at a value exactly, so within this share of it counts as equal. */
 const EQUAL_WITHIN = 1e-12;
@@ -90,22 +92,20 @@ export class Switches {
     return found;
   }
 
-  /** Kinks with a moving kink inside, such as max(0, 1 - abs(x)), and those inner ones: flat but for a window. */
+  /** Kinks that are flat but for a window, such as max(0, 1 - abs(x)). Error control would never see inside it. */
   private windows(exprs: readonly Expr[]): Set<Expr> {
     const { g } = this;
-    const outer: Expr[] = [];
-    // abs(C) and max(0, C) only guard the sign of a state, or of a concentration.
-    const isState = (x: Expr) =>
-      [x, g.nodes[x].op === 'div' ? g.nodes[x].args[0] : x].some((y) => g.nodes[y].op === 'state');
-    const isGuard = (x: Expr) => g.nodes[x].args.every((arg) => arg === g.zero || isState(arg));
-    g.fold<boolean>(exprs, ({ op, args }, inner, self) => {
-      const hasInner = inner.includes(true);
-      if (!KINKS.has(op) || !g.dependsOn(self, ON_MOTION)) return hasInner;
-      if (isGuard(self)) return false;
-      if (hasInner && args.some((arg) => !g.dependsOn(arg, ON_MOTION))) outer.push(self);
-      return true;
+    const found = new Set<Expr>();
+    const flip = (shapes: number) => (shapes & PEAK ? VALLEY : 0) | (shapes & VALLEY ? PEAK : 0);
+    g.fold<number>(exprs, ({ op, args }, inner, self) => {
+      const isNegated = op === 'neg' || (op === 'mul' && args.some((arg) => (g.literal(arg) ?? 0) < 0));
+      const shapes = inner.reduce((all, x, k) => all | (isNegated || (op === 'sub' && k === 1) ? flip(x) : x), 0);
+      if (!KINKS.has(op) || !g.dependsOn(self, ON_MOTION)) return shapes;
+      if (args.every((arg) => g.dependsOn(arg, ON_MOTION))) return shapes | (op === 'min' ? PEAK : VALLEY);
+      if (shapes & (op === 'max' ? PEAK : VALLEY)) found.add(self);
+      return shapes;
     });
-    return new Set(g.reachable(outer).filter((expr) => !isGuard(expr)));
+    return found;
   }
 
   private least(exprs: Expr[]): Expr {

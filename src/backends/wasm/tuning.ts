@@ -5,6 +5,7 @@ import { InputError } from '../../errors.js';
 import { METHOD_NAMES } from '../simulator.js';
 import { type Audit, goesNegative, peakError } from './audit.js';
 import { type OdePlan, OdeSimulator } from './ode.js';
+import { canPropagate, exactCost, exactPlan, propagatesWell } from './propagation.js';
 import type { OdeProblem } from './solver-kernel.js';
 
 export interface SolverChoice {
@@ -110,7 +111,8 @@ class Tuner {
       const budget = Math.ceil((best.steps * stepCost.rosenbrock) / stepCost.explicit) + 10;
       const explicit = this.trial(0, only(abi.METHOD_EXPLICIT, budget));
       const cost = explicit.ok ? explicit.steps * stepCost.explicit : best.steps * stepCost.rosenbrock;
-      if (best.ok && canPropagate(problem) && exactCost(problem) < 2 * cost) return exactPlan(problem);
+      const isCheap = problem.program.stateCount <= SMALL_SYSTEM || exactCost(problem) < 2 * cost;
+      if (best.ok && isCheap && this.propagatesLike(best)) return exactPlan(problem);
       if (explicit.ok || !best.ok)
         [best, methods] = [explicit, [...only(abi.METHOD_EXPLICIT, 3 * budget + 300), ...methods]];
     }
@@ -126,6 +128,16 @@ class Tuner {
       warn(`${change}; the model may be chaotic, or an output may jump at an output time`);
     }
     return choice.audits ? { ...plan, audit: this.auditAfter(verdict, methods) } : plan;
+  }
+
+  /** Rates far apart do no harm unless they meet in one sum, so a stepper's solve has the last word. */
+  private propagatesLike(stepped: Trial): boolean {
+    const { simulator, problem } = this;
+    if (!canPropagate(problem)) return false;
+    return (
+      propagatesWell(simulator, problem) ||
+      peakError(simulator.kernel.values, stepped, problem.outputCount) <= TARGET_ERROR
+    );
   }
 
   private auditAfter({ level, trial }: Verdict, methods: OdePlan['methods']): Audit {
@@ -201,24 +213,6 @@ class Tuner {
   }
 }
 
-/** Exact propagation has no steps of its own to show. */
-const canPropagate = ({ program, saveSteps }: OdeProblem): boolean => program.exactObstacle === undefined && !saveSteps;
-
-const exactCost = ({ program: { stateCount: n }, times }: OdeProblem): number => 80 * n ** 3 + 8 * n * n * times.length;
-
-function exactPlan({ program, maxSteps }: OdeProblem): OdePlan {
-  return {
-    methods: [{ method: abi.METHOD_EXACT, maxSteps }],
-    rtol: 0,
-    atols: new Float64Array(program.stateCount),
-    peakTolerance: Number.EPSILON,
-    checkTolerances: false,
-    firstStep: 0,
-    atolPerPeak: 0,
-    refinementSteps: 0,
-  };
-}
-
 export async function planSolve(
   problem: OdeProblem,
   choice: SolverChoice,
@@ -230,8 +224,6 @@ export async function planSolve(
       throw new InputError(`the method "exact" cannot solve this model: ${program.exactObstacle}`);
     return exactPlan(problem);
   }
-  if (choice.method === 'auto' && canPropagate(problem) && program.stateCount <= SMALL_SYSTEM)
-    return exactPlan(problem);
   const pilot: OdeProblem = {
     ...problem,
     varied: new Int32Array(0),
@@ -244,5 +236,7 @@ export async function planSolve(
     kind: 'ode',
     plan: exactPlan(pilot),
   });
+  if (choice.method === 'auto' && program.stateCount <= SMALL_SYSTEM && propagatesWell(simulator, problem))
+    return exactPlan(problem);
   return new Tuner(simulator, problem, choice).tune(warn);
 }

@@ -81,11 +81,16 @@ function stage(g: Graph, rates: readonly Expr[], plan: Pivot[], slots: Matrix, i
 }
 
 /** `tableCost` counts the operations of a step that the kernel does from tables. */
-export function rosenbrockStores(g: Graph, { rates, bordered, timeDerivatives }: Linearization, image: MemoryImage) {
+export function rosenbrockStores(
+  g: Graph,
+  { rates, bordered, timeDerivatives }: Linearization,
+  image: MemoryImage,
+  maxEntries = MAX_ENTRIES,
+) {
   const plan = planElimination(bordered.map((row) => row.keys()));
   const { entries, updates } = sizeOfPlan(plan);
-  if (entries > MAX_ENTRIES)
-    throw new InputError(`the model's states are too densely coupled: its LU needs more than ${MAX_ENTRIES} entries`);
+  if (entries > maxEntries)
+    throw new InputError(`the model's states are too densely coupled: its LU needs more than ${maxEntries} entries`);
   const drift = timeDerivatives.flatMap((value, i) =>
     value === g.zero ? [] : [{ address: stateField(i, abi.DFDT), value }],
   );

@@ -263,7 +263,9 @@ class Converter {
   private event(element: XmlElement, index: number): void {
     const { place } = element;
     const own = textOf(element, 'id');
-    const id = own === undefined ? this.names.numbered('event', index + 1) : this.names.of(own);
+    // Assignments are kept by event id, beside these two.
+    const isUnusable = own === undefined || own === RULE_SCOPE || own === START_SCOPE;
+    const id = isUnusable ? this.names.numbered('event', index + 1) : this.names.of(own);
     const trigger = childNamed(element, 'trigger');
     const priority = this.math(childNamed(element, 'priority'));
     this.add({

@@ -73,14 +73,19 @@ export class Functions {
     if (callers.length > LIMITS.nesting) throw new InputError('functions are nested too deeply', place);
     for (const called of calledIn(lambda)) this.define(called, trail);
     const own = lambda.children.filter(({ name }) => name === 'bvar').map((bvar) => onlyChild(bvar).text.trim());
-    const body = readMathML(onlyChild({ ...lambda, children: lambda.children.slice(own.length) }), {
-      name(name, at) {
-        if (own.includes(name)) return name;
-        throw new InputError(`a function sees only its arguments: ${unknownName('argument', name, own)}`, at);
-      },
-      time: () => TIME_PARAMETER,
-      call: (called, args, at) => this.call(called, args, at, TIME_PARAMETER),
-    });
+    const formula = onlyChild({ ...lambda, children: lambda.children.slice(own.length) });
+    // Before Level 3 Version 2 had rateOf, programs wrote it as a function of that name with no value.
+    const isRateOf = /^rateOf(_\d+)?$/.test(id) && own.length === 1 && formula.name === 'notanumber';
+    const body = isRateOf
+      ? rateOf([{ kind: 'name', name: own[0], place }], place)
+      : readMathML(formula, {
+          name(name, at) {
+            if (own.includes(name)) return name;
+            throw new InputError(`a function sees only its arguments: ${unknownName('argument', name, own)}`, at);
+          },
+          time: () => TIME_PARAMETER,
+          call: (called, args, at) => this.call(called, args, at, TIME_PARAMETER),
+        });
     const used = new Set(namesIn(body).map(({ name }) => name));
     const rates = own.flatMap((name, index) => (used.has(rateName(name)) ? [index] : []));
     const readsTime = used.has(TIME_PARAMETER);
