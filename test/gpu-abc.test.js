@@ -171,6 +171,7 @@ describe.skipIf(!hasAdapter)('ABC on WebGPU', () => {
     expect(await inputErrorOf(abc(({ a }) => a, { ...options, gpujs: {} }))).toMatch(/must be the class GPU/);
     const model = await modelOf(odes({ x: [1, '-k*x'] }, { k: 1 }));
     const measurements = [{ t: 1, measurement: 0.5, 'prob.mean': 'x', 'prob.sigma': 0.1 }];
+    expect(await inputErrorOf(manykin.loss(model, { measurements, backend }))).toMatch(/runs only sim, mc and abc/);
     expect(await inputErrorOf(manykin.fit(model, { measurements, estimate: ['k'], backend }))).toMatch(
       /runs only sim, mc and abc/,
     );
