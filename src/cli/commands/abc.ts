@@ -1,5 +1,6 @@
 import '../../node/abc-host.js';
 import type { Command } from 'commander';
+import { describeReport } from '../../backends/webgpu/report.js';
 import { InputError, RunError } from '../../errors.js';
 import { type AbcOptions, abc } from '../../inference/abc/index.js';
 import type { PopulationSummary } from '../../store/history.js';
@@ -60,13 +61,15 @@ async function run(path: string, flags: AbcFlags): Promise<void> {
     },
   );
   clearProgress();
-  const { history, stopReason, generations, simulations, seed, seconds, warnings } = result;
+  const { history, stopReason, generations, simulations, seed, seconds, warnings, gpu } = result;
   forReport(result);
   warn(warnings);
   if (generations === 0) throw new RunError('no generation was finished');
   await writePopulation(table, history);
-  if (flags.json) printJson({ ...describePopulation(history), generations, simulations, stopReason, seed, seconds });
+  if (flags.json)
+    printJson({ ...describePopulation(history), generations, simulations, stopReason, seed, seconds, gpu });
   else say(`${simulations} simulations in ${seconds.toFixed(2)} s (stopped by ${stopReason}, seed ${seed})`);
+  if (gpu && !flags.json) say(describeReport(gpu));
 }
 
 export function addCommand(program: Command): void {

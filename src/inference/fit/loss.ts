@@ -1,3 +1,4 @@
+import { InputError } from '../../errors.js';
 import { checkOptionNames } from '../../options.js';
 import type { Target } from '../../simulate/prepare.js';
 import { type Evaluation, evaluateFirst } from './evaluation.js';
@@ -14,6 +15,8 @@ export interface LossResult extends Evaluation {
 /** The objective at the nominal values. A bad point gives Infinity and a `failure`, not an exception. */
 export async function loss(target: Target, options: LossOptions): Promise<LossResult> {
   checkOptionNames(options, PROBLEM_OPTION_NAMES);
+  if (options.backend === 'webgpu')
+    throw new InputError('the backend webgpu runs only sim, mc and abc; use the backend wasm');
   const inputs = await readInputs(target, options);
   const { problem, warnings } = await prepareProblem(inputs, [], options);
   const { evaluation } = await evaluateFirst([precise(problem, options), problem], inputs.data, new Float64Array(0));
