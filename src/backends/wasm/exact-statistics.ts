@@ -25,6 +25,9 @@ export function quantileOf(n: number, level: number, valueAt: (rank: number) => 
   return below === above || below === -Infinity ? below : below + (position - rank) * (above - below);
 }
 
+export const quantileOfSorted = (sorted: ArrayLike<number>, level: number): number =>
+  quantileOf(sorted.length, level, (rank) => sorted[rank]);
+
 export class ExactStatistics implements CellStatistics {
   private readonly column: Region;
   private readonly second: Region;

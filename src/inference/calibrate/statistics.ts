@@ -1,4 +1,5 @@
 // Named summary statistics. Each gives one value for each trajectory: each name of the observed data.
+import { quantileOfSorted } from '../../backends/wasm/exact-statistics.js';
 import { InputError } from '../../errors.js';
 import type { StatisticsLayout } from '../../store/statistics.js';
 import type { Problem } from '../abc/problem.js';
@@ -6,14 +7,7 @@ import { Summary } from '../abc/summary.js';
 import { type Matrix, range, rowOf, sum, zeros } from '../learn/matrix.js';
 import * as is from '../learn/schema.js';
 
-/** R's type 7. */
-function quantile(values: Float64Array, level: number): number {
-  const sorted = values.slice().sort();
-  const position = level * (sorted.length - 1);
-  const below = sorted[Math.floor(position)];
-  return below + (position % 1) * (sorted[Math.ceil(position)] - below);
-}
-
+const quantile = (values: Float64Array, level: number) => quantileOfSorted(values.toSorted(), level);
 const mean = (values: Float64Array) => sum(values) / values.length;
 const max = (values: Float64Array) => values.reduce((a, b) => Math.max(a, b));
 const min = (values: Float64Array) => values.reduce((a, b) => Math.min(a, b));

@@ -1,4 +1,5 @@
 // Summaries of chains. The effective sample size and R-hat are those of Gelman et al., Bayesian Data Analysis, 3rd edition.
+import { quantileOfSorted } from '../../backends/wasm/exact-statistics.js';
 import { InputError } from '../../errors.js';
 
 export interface ChainSummary {
@@ -85,10 +86,7 @@ export function summarizeChains(lists: readonly ArrayLike<number>[]): ChainSumma
   const all = new Float64Array(length * chains.length);
   for (const [i, chain] of chains.entries()) all.set(chain, i * length);
   all.sort();
-  const quantile = (level: number) => {
-    const rank = level * (all.length - 1);
-    return all[Math.floor(rank)] + (rank % 1) * (all[Math.ceil(rank)] - all[Math.floor(rank)]);
-  };
+  const quantile = (level: number) => quantileOfSorted(all, level);
   const quantiles = { 'q0.05': quantile(0.05), 'q0.5': quantile(0.5), 'q0.95': quantile(0.95) };
   return { mean: meanOf(all), sd: Math.sqrt(varianceOf(all)), ...quantiles, ...mixing(chains) };
 }

@@ -1,4 +1,5 @@
 // The five standard metrics.
+import { quantileOfSorted } from '../../backends/wasm/exact-statistics.js';
 import { quote, unknownName } from '../../errors.js';
 import { tryNumber } from '../../formats/scalars.js';
 import type { MetricRule, MetricType, Statistic } from './metric.js';
@@ -24,13 +25,6 @@ const MAX_STANDARD_SCORE = 1e20;
 
 const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 const isRising = (values: readonly number[]): boolean => values.every((x, i) => i === 0 || values[i - 1] <= x);
-
-/** R's type 7. */
-function quantileOf(sorted: Float64Array, level: number): number {
-  const position = level * (sorted.length - 1);
-  const [low, high] = [sorted[Math.floor(position)], sorted[Math.ceil(position)]];
-  return low === high ? low : (1 - (position % 1)) * low + (position % 1) * high;
-}
 
 function momentRule({ mean, sd }: Moments, refuse: Refuse, withSd: boolean): MetricRule {
   if (!Number.isFinite(mean)) refuse('mean', `the mean must be finite, not ${mean}`);
@@ -138,7 +132,12 @@ const quantile: MetricType<Curve> = {
       skipNan,
       compare(values) {
         const sorted = Float64Array.from(values).sort();
-        return levels.map((at, i) => ({ statistic: 'quantile', at, target: edges[i], cohort: quantileOf(sorted, at) }));
+        return levels.map((at, i) => ({
+          statistic: 'quantile',
+          at,
+          target: edges[i],
+          cohort: quantileOfSorted(sorted, at),
+        }));
       },
     };
   },
