@@ -197,6 +197,7 @@ describe.skipIf(!hasChromium)('the workbench', { timeout: 120_000 }, () => {
     await status('abc').toMatch(/^Finished after 8 generations/);
     const particles = await table('posterior');
     expect(particles).toHaveLength(500);
+    expect(await page.locator('#abc-result svg .panel').count()).toBeGreaterThan(1);
     expect(particles.reduce((mean, { k, weight }) => mean + k * weight, 0)).toBeCloseTo(0.8, 2);
   });
 

@@ -2,6 +2,7 @@ import { InputError, quote, RunError } from '../../errors.js';
 import { PARAMETERS_SHAPE, parametersFromTable } from '../../formats/tables/parameters.js';
 import { readTable } from '../../formats/tables/table.js';
 import { abc } from '../../inference/abc/index.js';
+import { figureOf } from '../../report/figures.js';
 import type { History } from '../../store/history.js';
 import type { AbcRequest, ProjectFiles } from '../messages.js';
 import { loadMeasured, readerOf } from './project.js';
@@ -66,7 +67,7 @@ export async function runAbc(request: AbcRequest, { signal, report }: Context): 
   const isWhole = result.generations >= generations;
   return {
     headline: `${isWhole ? 'Finished' : signal.aborted ? 'Cancelled' : `Stopped (${result.stopReason})`} after ${effort}, at ${level}`,
-    figure: { sections: [] },
+    figure: await figureOf(result),
     warnings: result.warnings,
     digest: { header: ['Parameter', 'Median', 'SD', '95% from', '95% to'], rows },
     values: Object.fromEntries(medians),
