@@ -74,3 +74,6 @@ await whenChanged('dist', [...sources, 'tsconfig.json'], 'dist/index.js', buildL
 await whenChanged('web', [...sources, 'scripts/bundle.js'], 'dist/web/manykin.js', async () =>
   (await import('./bundle.js')).bundleForBrowsers(),
 );
+await whenChanged('site', [...sources, 'scripts/site.js'], 'dist/site/index.html', async () =>
+  (await import('./site.js')).bundleSite(),
+);

@@ -68,3 +68,18 @@ export function selectRank(values: usize, start: i32, end: i32, rank: i32): f64 
   }
   return at(values, rank);
 }
+
+/** Puts the values of `count` rising `ranks` in their places. The ranks share each partition that they lie within. */
+export function placeRanks(values: usize, start: i32, end: i32, ranks: usize, count: i32): void {
+  if (count === 0 || end - start < 2) return;
+  const scrambled = (u32(start) * 1664525 + u32(end)) * 0x9e3779b1;
+  const pivot = at(values, start + i32((u64(scrambled) * u64(end - start)) >> 32));
+  const below = partition(values, start, end, pivot, false);
+  const above = below > start ? below : partition(values, start, end, pivot, true);
+  let low = 0;
+  while (low < count && load<i32>(ranks + 4 * low) < below) low++;
+  let high = low;
+  while (high < count && load<i32>(ranks + 4 * high) < above) high++;
+  placeRanks(values, start, below, ranks, low);
+  placeRanks(values, above, end, ranks + 4 * high, count - high);
+}

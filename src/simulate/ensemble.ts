@@ -123,7 +123,9 @@ export class Ensemble {
   /** @internal A curve for each level, from one pass over the patients. */
   quantiles(observable: string, levels: readonly number[]): number[][] {
     const [column, width] = [observableIndex(this.observables, observable), this.observables.length];
-    const steps = Array.from(this.t, (_, step) => this.source.statistics.describe(step * width + column, levels));
+    const steps = Array.from(this.t, (_, step) =>
+      this.source.statistics.describe(step * width + column, levels, false),
+    );
     return levels.map((_, i) => steps.map(({ quantiles }) => quantiles[i]));
   }
 

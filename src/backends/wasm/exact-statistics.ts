@@ -11,7 +11,8 @@ export interface Description {
 }
 
 export interface CellStatistics {
-  describe(cell: number, levels: readonly number[]): Description;
+  /** Without `withMoments`, the mean and variance may be NaN. */
+  describe(cell: number, levels: readonly number[], withMoments?: boolean): Description;
 }
 
 /** Linear between order statistics, as R's type 7 and Julia's default. `valueAt` is asked for ranks from 0. */
@@ -42,21 +43,18 @@ export class ExactStatistics implements CellStatistics {
     this.second = new Region(kernel);
   }
 
-  describe(cell: number, levels: readonly number[]): Description {
+  describe(cell: number, levels: readonly number[], withMoments = true): Description {
     const { kernel, values, cells } = this;
     const column = this.column.f64(values.length / cells);
     for (let i = 0; i < column.length; i++) column[i] = values[i * cells + cell];
     const { address } = this.column;
     const n = kernel.dropMissing(address, column.length);
-    const mean = kernel.mean(address, n);
-    const variance = kernel.covariance(address, address, n);
-    // Each selection leaves the smaller values behind it, so ascending ranks search less and less.
-    let placed = -1;
-    const valueAt = (rank: number) => {
-      const value = kernel.selectRank(address, rank > placed ? placed + 1 : 0, rank > placed ? n : placed + 1, rank);
-      placed = Math.max(placed, rank);
-      return value;
-    };
+    const mean = withMoments ? kernel.mean(address, n) : NaN;
+    const variance = withMoments ? kernel.covariance(address, address, n) : NaN;
+    const ranks = levels.flatMap((level) => [Math.floor(level * (n - 1)), Math.ceil(level * (n - 1))]);
+    kernel.placeRanks(address, 0, n, this.second.writeI32(ranks.sort((a, b) => a - b)), ranks.length);
+    const placed = this.column.f64(n);
+    const valueAt = (rank: number) => placed[rank];
     return { n, mean, variance, quantiles: levels.map((level) => quantileOf(n, level, valueAt)) };
   }
 

@@ -18,7 +18,7 @@ export interface PopulationKernel extends KernelExports {
   dropMissing(values: number, count: number): number;
   mean(values: number, count: number): number;
   covariance(xs: number, ys: number, count: number): number;
-  selectRank(values: number, start: number, end: number, rank: number): number;
+  placeRanks(values: number, start: number, end: number, ranks: number, count: number): void;
   createSketch(cells: number): number;
   addToSketch(sketch: number, values: number, rows: number, cells: number): void;
   nextPage(sketch: number, cell: number, key: number): number;
