@@ -140,3 +140,22 @@ describe('SBML', () => {
     expect(await inputErrorOf(sim(computed, { tspan: 1, parameters: { k: 1 } }))).toContain('computed from');
   });
 });
+
+describe.each(['auto', 'tsit5', 'rodas5p'])('a saturable process, with %s', (method) => {
+  test.each([1e-4, 1e-7, 1e-10, 1e-15])('and a Km of %s uses up only what there is', async (Km) => {
+    const model = await modelOf(odes({ x: [10, '-x/(Km + x)'], y: [0, 'x/(Km + x)'] }, { Km }));
+    const result = await sim(model, { saveat: '0:3:30', method: Km === 1e-4 ? 'auto' : method });
+    expect(result.status).toBe('ok');
+    expect(
+      peakError(
+        result.values('y'),
+        Float64Array.from({ length: 11 }, (_, i) => Math.min(10, 3 * i)),
+      ),
+    ).toBeLessThan(1e-4);
+  });
+
+  test('lets a state that is driven below zero go there', async () => {
+    const result = await sim(await modelOf(odes({ x: [1, '-1/(1 + x^2)'] })), { saveat: [8 / 3], method });
+    expect(result.values('x')[0]).toBeCloseTo(-1, 4);
+  });
+});

@@ -17,6 +17,7 @@ import {
   splat,
   sub,
 } from '../math/simd';
+import { overdrawn } from './depletion';
 import {
   ACTIVE,
   ELAPSED,
@@ -50,6 +51,8 @@ import { attemptTsit5, fitTsit5, publishTableau } from './tsit5';
 const EXPLICIT_SAFETY = 0.9;
 const ROSENBROCK_SAFETY = 0.8;
 const MAX_GROWTH = 8.0;
+/** The squared error charged to a step that takes a state through zero; it about halves the step. */
+const OVERDRAWN_ERROR = 100.0;
 const MAX_SHRINK = 0.1;
 /** A root within this share of a step cuts the next step to RETREAT of it. */
 const AT_ONCE = 1e-6;
@@ -143,6 +146,8 @@ function integrate(isExplicit: bool): void {
       : attemptRodas5p(time, h, endTime, rtol, curveWeight);
 
     let error = mul(total, perState);
+    const isOverdrawn = overdrawn(v128.and(active, f64x2.le(error, splat(1))), endTime);
+    if (lanesOf(isOverdrawn)) error = pick(isOverdrawn, splat(OVERDRAWN_ERROR), error);
     if (word(abi.IS_PAIRED) && word(ACTIVE) === 3) error = f64x2.max(error, v128.shuffle<f64>(error, error, 1, 0));
     const accepted = v128.and(active, f64x2.le(error, splat(1)));
     const suggested = mul(inverseTenthRoot(error), splat(isExplicit ? EXPLICIT_SAFETY : ROSENBROCK_SAFETY));

@@ -3,7 +3,7 @@ import type { Expr } from '../../model/graph.js';
 import type { System } from '../../model/system.js';
 import * as abi from './abi.js';
 import { MemoryImage } from './image.js';
-import { SHOWN, SHOWN_END } from './sparse-layout.js';
+import { SATURABLE, SATURABLE_END, SHOWN, SHOWN_END } from './sparse-layout.js';
 
 const FIXED_LEAVES = { time: abi.TIME, timeLow: abi.TIME_LOW, timeHigh: abi.TIME_HIGH, startTime: abi.START_TIME };
 
@@ -39,6 +39,7 @@ export class Layout {
     const mostCaptured = system.events.reduce((most, event) => Math.max(most, event.captured.length), 0);
     this.captured = array(abi.CAPTURED, abi.CAPTURED_COUNT, mostCaptured);
     this.listShownStates();
+    this.listSaturableStates();
   }
 
   /** Inside a step only the outputs are read, unless a root may end the step there. */
@@ -47,10 +48,23 @@ export class Layout {
     const read = graph.reachable([...outputs, ...maxima.map(({ value }) => value)]).map((expr) => graph.nodes[expr]);
     const shown =
       roots.length > 0 ? [...states.keys()] : read.flatMap(({ op, value }) => (op === 'state' ? [value] : []));
-    const first = this.image.allocate(Math.ceil(shown.length / 4));
-    for (const [k, state] of shown.entries()) this.image.setWord(first + 4 * k, stateField(state, 0));
-    this.image.setWord(SHOWN, first);
-    this.image.setWord(SHOWN_END, first + 4 * shown.length);
+    this.listStates(shown, SHOWN, SHOWN_END);
+  }
+
+  private listSaturableStates(): void {
+    const { graph, states } = this.system;
+    const nodesOf = (roots: Expr[]) => graph.reachable(roots).map((expr) => graph.nodes[expr]);
+    const divisors = nodesOf(states.map(({ rate }) => rate)).flatMap(({ op, args }) => (op === 'div' ? [args[1]] : []));
+    const terms = nodesOf(divisors).flatMap(({ op, args }) => (op === 'add' ? args : []));
+    const saturable = nodesOf(terms).flatMap(({ op, value }) => (op === 'state' ? [value] : []));
+    this.listStates(saturable, SATURABLE, SATURABLE_END);
+  }
+
+  private listStates(states: number[], startWord: number, endWord: number): void {
+    const first = this.image.allocate(Math.ceil(states.length / 4));
+    for (const [k, state] of states.entries()) this.image.setWord(first + 4 * k, stateField(state, 0));
+    this.image.setWord(startWord, first);
+    this.image.setWord(endWord, first + 4 * states.length);
   }
 
   eventField(event: number, field: number): number {

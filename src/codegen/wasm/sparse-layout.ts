@@ -14,6 +14,9 @@ export const FACTOR_VALUES = 3092;
 /** The addresses (i32) of the states that must be interpolated inside a step. */
 export const SHOWN = 3096;
 export const SHOWN_END = 3100;
+/** Likewise, the states that stand in a sum that some rate divides by. */
+export const SATURABLE = 3104;
+export const SATURABLE_END = 3108;
 
 // After WORK come as many vectors for the inverse pivots, and then a record of i32 for each row, 32 bytes long.
 export const ROW_MATRIX_END = 0;
