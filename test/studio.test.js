@@ -119,7 +119,7 @@ describe.skipIf(!hasChromium)('the workbench', { timeout: 120_000 }, () => {
     const mended = DECAY.replace('= 10', '= 7');
     await page.fill('#text', mended);
     await status('population').toContain('One typical patient');
-    expect(await page.textContent('#problems')).toBe('');
+    expect(await page.locator('.error, .warning:visible').allTextContents()).toEqual([]);
     expect((await table('paths'))[0].x).toBe('7');
     expect(String(await download('file'))).toBe(mended);
   });
@@ -203,7 +203,9 @@ describe.skipIf(!hasChromium)('the workbench', { timeout: 120_000 }, () => {
 
   test('a folder that is chosen or dropped keeps its layout and encodings', async () => {
     const project = (x0) => ({
-      'trial/src/index.heta': 'include ./parts/decay.heta',
+      'trial/src/index.heta': 'include ./parts/decay.heta\ninclude ./more.csv type table',
+      'trial/src/more.csv': 'on,id,class,num\n1,extra,Const,2\n',
+      'trial/weights.csv': 'id,kg\n1,70\n',
       'trial/src/parts/decay.heta': Buffer.from(`\ufeff${DECAY.replace('= 10', `= ${x0}`)}`, 'utf16le'),
       'trial/.old/index.heta': 'broken',
       'trial/blood.csv': 't,measurement,prob.mean\n1,6,x\n2,4,x\n',
@@ -215,8 +217,11 @@ describe.skipIf(!hasChromium)('the workbench', { timeout: 120_000 }, () => {
     expect(await page.locator('#file option').allTextContents()).toEqual([
       'blood.csv',
       'src/index.heta',
+      'src/more.csv',
       'src/parts/decay.heta',
+      'weights.csv',
     ]);
+    expect(await page.textContent('#problems')).toMatch(/not used.*: weights.csv$/);
     expect((await table('paths'))[0].x).toBe('3');
     expect(await page.textContent('#population-result .plot')).toContain('measured');
 

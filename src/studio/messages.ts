@@ -19,7 +19,9 @@ export type TableKind = 'scenarios' | 'measurements' | 'parameters';
 /** What could be learnt without the model, which may be broken. */
 export interface Survey {
   tables: Record<TableKind, string[]>;
-  /** Tables that are of no kind, and why. */
+  /** Tables with no header of these kinds. The model may still include them. */
+  others: string[];
+  /** Why some could not be read. */
   notes: string[];
 }
 
@@ -38,6 +40,8 @@ export interface Constant extends Named {
 export interface Outline {
   namespaces: string[];
   namespace: string;
+  /** The files that loading read. */
+  paths: string[];
   /** `end` is absent from one that has no times of its own. */
   scenarios: { id: string; end?: number }[];
   constants: Constant[];

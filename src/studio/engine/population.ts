@@ -65,7 +65,10 @@ export async function runPopulation(project: Project, request: PopulationRequest
 
   if (checkInteger('Patients', n, 1, 1e9) === 1 || (spreads.length === 0 && !isStochastic(method))) {
     const runs = await sim(scenarios, options);
-    const warnings = runs.flatMap((run) => [...run.warnings, ...(run.message ? [run.message] : [])]);
+    const warnings = runs.flatMap((run) => [
+      ...run.warnings,
+      ...(run.status === 'ok' ? [] : [`${run.scenario}: ${run.message}`]),
+    ]);
     return {
       headline: n === 1 ? 'One typical patient' : 'One typical patient. Give a parameter a CV to see a population.',
       ...(await drawn(runs, project, request, warnings)),

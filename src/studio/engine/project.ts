@@ -22,9 +22,10 @@ export interface Project {
   files: FileReader;
 }
 
-export function readerOf(files: ProjectFiles): FileReader {
+export function readerOf(files: ProjectFiles, asked?: Set<string>): FileReader {
   return {
     async read(path) {
+      asked?.add(normalizePath(path));
       const blob = files.get(normalizePath(path));
       return blob && new Uint8Array(await blob.arrayBuffer());
     },
@@ -52,7 +53,7 @@ function kindOf(rows: () => Parameters<typeof findHeader>[0], name: string): Tab
 export async function survey(files: ProjectFiles): Promise<Survey> {
   const tables: Survey['tables'] = { scenarios: [], measurements: [], parameters: [] };
   const notes: string[] = [];
-  const unused: string[] = [];
+  const others: string[] = [];
   for (const [path, blob] of files) {
     if (!TABLE_EXTENSIONS.includes(extensionOf(path))) continue;
     const found = new Map<string, TableKind>();
@@ -61,16 +62,14 @@ export async function survey(files: ProjectFiles): Promise<Survey> {
         const kind = found.has(grid.file) ? undefined : kindOf(grid.rows, grid.file);
         if (kind) found.set(grid.file, kind);
       }
-      if (found.size === 0 && extensionOf(path) !== 'txt') unused.push(path);
+      if (found.size === 0 && extensionOf(path) !== 'txt') others.push(path);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       if (found.size === 0) notes.push(...error.problems.map(describeProblem));
     }
     for (const [name, kind] of found) tables[kind].push(name);
   }
-  if (unused.length > 0)
-    notes.push(`no header of scenarios, measurements or parameters is in ${unused.slice(0, 10).join(', ')}`);
-  return { tables, notes };
+  return { tables, others, notes };
 }
 
 function chooseModel(platform: Platform, namespace?: string): Model {
@@ -80,7 +79,12 @@ function chooseModel(platform: Platform, namespace?: string): Model {
   return largest ?? platform.model();
 }
 
-function outlineOf(platform: Platform, model: Model, scenarios: Scenario[], warnings: string[]): Outline {
+function outlineOf(
+  platform: Platform,
+  model: Model,
+  scenarios: Scenario[],
+  warnings: string[],
+): Omit<Outline, 'paths'> {
   const named = (id: string) => ({ id, title: model.flat.symbols.get(id)?.title, units: model.units(id) });
   const values = scenarios.map(({ constantValues }) => constantValues);
   const reported = new Set(scenarios.flatMap(({ observables }) => observables));
@@ -102,7 +106,8 @@ function outlineOf(platform: Platform, model: Model, scenarios: Scenario[], warn
 }
 
 export async function loadProject(source: Source): Promise<Project> {
-  const files = readerOf(source.files);
+  const asked = new Set<string>();
+  const files = readerOf(source.files, asked);
   const platform = await loadPlatform(source.entry, { files });
   const warnings = [...platform.warnings];
   if (source.scenarios !== undefined) {
@@ -118,7 +123,7 @@ export async function loadProject(source: Source): Promise<Project> {
     scenarios,
     files,
     allScenarios: [...scenarios, ...others],
-    outline: outlineOf(platform, model, scenarios, warnings),
+    outline: { ...outlineOf(platform, model, scenarios, warnings), paths: [...asked] },
   };
 }
 

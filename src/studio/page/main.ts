@@ -60,7 +60,7 @@ async function load(engine: Engine): Promise<Outline | undefined> {
     return value;
   };
   try {
-    const { tables, notes } = await whileOpen(engine.ask('survey', files));
+    const { tables, others, notes } = await whileOpen(engine.ask('survey', files));
     warnings.push(...notes);
     offer('scenarios', tables.scenarios, 'none');
     offer('fit-parameters', tables.parameters, 'none');
@@ -72,6 +72,9 @@ async function load(engine: Engine): Promise<Outline | undefined> {
     offer('namespace', outline.namespaces);
     field('namespace').value = outline.namespace;
     byId('namespace-label').hidden = outline.namespaces.length < 2;
+    const unused = others.filter((path) => !outline.paths.includes(path)).slice(0, 10);
+    if (unused.length > 0)
+      warnings.push(`not used, for want of a header of scenarios, measurements or parameters: ${unused.join(', ')}`);
     editor.mark([]);
     showNotices(byId('problems'), editor, [], [...warnings, ...outline.warnings]);
     // A fault in this table stops only a fit, which reports it.
