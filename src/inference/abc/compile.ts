@@ -7,6 +7,7 @@ import { readObserved, type Statistics, type StatisticsLayout } from '../../stor
 import { constantTerm, loadMeasurements, type MeasuredData, type MeasurementOptions } from '../measurements.js';
 import { prepareScoring, type ScoreKind } from '../scoring.js';
 import type { CompiledSource, Stage } from './compiled-simulator.js';
+import { fingerprint } from './fingerprint.js';
 import type { Prior } from './prior.js';
 
 export interface CompileOptions extends SolveOptions, Partial<MeasurementOptions> {
@@ -24,6 +25,8 @@ export interface Compiled {
   weights?: Float64Array;
   /** The settings and data that decide the posterior. */
   identity: unknown;
+  /** A fingerprint for each scenario. */
+  equations: string[];
   warnings: string[];
 }
 
@@ -34,7 +37,7 @@ const TRIAL_SHARES = [1 / 8, 1 / 3];
 
 const isOde = ({ method = 'auto' }: SolveOptions) => !isStochastic(method);
 
-const identityOf = (scenarios: readonly Scenario[], options: SolveOptions) => [
+const settingsOf = (scenarios: readonly Scenario[], options: SolveOptions) => [
   isOde(options) ? 'ode' : [options.method, options.dt],
   scenarios.map(({ constantValues, activeEvents, observables, saveat, model }) => [
     model.variables,
@@ -44,6 +47,11 @@ const identityOf = (scenarios: readonly Scenario[], options: SolveOptions) => [
     saveat,
   ]),
 ];
+
+const identify = (scenarios: readonly Scenario[], options: SolveOptions) => ({
+  identity: settingsOf(scenarios, options),
+  equations: scenarios.map((scenario) => fingerprint(scenario, !isOde(options))),
+});
 
 /** The values at which the solver is tuned. */
 function medians(prior: Prior, scenarios: readonly Scenario[], options: CompileOptions): Record<string, number> {
@@ -199,7 +207,7 @@ async function againstObserved(target: Target, prior: Prior, options: CompileOpt
     return { simulator: specs[s], terms: Float64Array.from(terms), isTrial: false };
   });
   const source: CompiledSource = { kind: 'compiled', score: 'squares', paths: { stages, offset: 0, seedColumn } };
-  return { source, layout, observed: values, identity: identityOf(scenarios, options), warnings };
+  return { source, layout, observed: values, ...identify(scenarios, options), warnings };
 }
 
 /** Without a sigma, a residual is taken as it is; a likelihood needs one. */
@@ -213,14 +221,11 @@ export async function compileTarget(
   if (measurements !== undefined) {
     const data = await loadMeasurements(target, { ...options, measurements }, score === 'squares' ? 1 : undefined);
     const rows = data.scenarios.map(({ observations }) => observations.map(({ place, ...row }) => Object.values(row)));
-    const identity = [
-      identityOf(
-        data.scenarios.map(({ scenario }) => scenario),
-        options,
-      ),
-      rows,
-    ];
-    return { ...(await againstMeasurements(data, prior, options, score)), identity };
+    const { identity, equations } = identify(
+      data.scenarios.map(({ scenario }) => scenario),
+      options,
+    );
+    return { ...(await againstMeasurements(data, prior, options, score)), identity: [identity, rows], equations };
   }
   if (observed === undefined) throw new InputError('give the data, as measurements or as observed');
   const all = scenariosOf(target, {});

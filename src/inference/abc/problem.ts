@@ -67,6 +67,7 @@ export interface ProblemModel {
   isIntegrated: boolean;
   /** For a compiled model, what a resumed run must have the same. */
   identity?: unknown;
+  equations?: string[];
 }
 
 export interface Problem {
@@ -163,8 +164,8 @@ export async function openProblem(
     }
     const settings = { ...options, ...candidate, seed, backend: undefined, hasCustomPrior: Boolean(customPrior) };
     compiled.push(await (await import('./compile.js')).compileTarget(target, prior, settings, score));
-    const { source, identity } = compiled[compiled.length - 1];
-    models.push({ ...common, source, identity, isIntegrated: false });
+    const { source, identity, equations } = compiled[compiled.length - 1];
+    models.push({ ...common, source, identity, equations, isIntegrated: false });
   }
   const total = models.reduce((sum, { probability }) => sum + probability, 0);
   for (const model of models) model.probability /= total;

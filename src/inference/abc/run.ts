@@ -59,6 +59,7 @@ function headerOf(problem: Problem, { distance, schedule, summary }: Acceptance,
     identity: {
       method: 'abc',
       models: digest(models.map(({ name, identity }) => [name, identity])),
+      equations: digest(models.map(({ equations }) => equations)),
       priors: digest(priors),
       data: digest(observed),
       distance: digest([distance.describe(), Boolean(summary.step)]),
@@ -67,7 +68,9 @@ function headerOf(problem: Problem, { distance, schedule, summary }: Acceptance,
 }
 
 function checkSameProblem({ id, identity }: RunRecord, header: RunHeader): void {
-  const changed = Object.keys(header.identity).filter((name) => identity[name] !== header.identity[name]);
+  // A run may have been stored without a fingerprint of its equations.
+  const stored: RunHeader['identity'] = { equations: header.identity.equations, ...identity };
+  const changed = Object.keys(header.identity).filter((name) => stored[name] !== header.identity[name]);
   if (changed.length === 0) return;
   throw new InputError(`run ${id} cannot be resumed, as these are not what it was started with: ${changed.join(', ')}`);
 }
