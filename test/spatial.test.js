@@ -44,6 +44,40 @@ test.each(['gillespie', 'cle'])('%s: immigration and death leave a Poisson count
   expectMoments(values.X.subarray(1200), mean, Math.sqrt(mean));
 });
 
+test('a large grid keeps its law while its pace changes a billionfold, and then dies out', async () => {
+  // A wakes slowly into a B, which at once becomes C; D is gone in the first instant.
+  const chain = petriNet({
+    species: { A: 4, B: 0, C: 0, D: 3 },
+    pre: [
+      [1, 0, 0, 0],
+      [0, 1, 0, 0],
+      [0, 0, 0, 1],
+    ],
+    post: [
+      [0, 1, 0, 0],
+      [0, 0, 1, 0],
+      [0, 0, 0, 0],
+    ],
+    hazards: [1e-3, 1e6, 1e6],
+  });
+  const size = 101 * 99;
+  const options = { grid: [101, 99], diffusion: { A: 1e-3 }, saveat: [1e-6, 1000, 1e9], seed: 1 };
+  const { status, values } = await simSpatial(chain, options);
+  const total = (id, row) => sum(values[id].slice(row * size, (row + 1) * size));
+  const left = Math.exp(-1);
+  expect(status).toBe('ok');
+  expectNear(total('D', 0), 3 * size * left, Math.sqrt(3 * size * left * (1 - left)));
+  expectNear(total('A', 1), 4 * size * left, Math.sqrt(4 * size * left * (1 - left)));
+  expect(['A', 'B', 'C', 'D'].map((id) => total(id, 2))).toEqual([0, 0, 4 * size, 0]);
+});
+
+test('a grid does not round a model in moles down to nothing', async () => {
+  const model = await modelOf(
+    'c @Compartment .= 1e-15; X @Species {compartment: c} .= 5e-7; r @Reaction {actors: X =>} := X;',
+  );
+  expect((await simSpatial(model, { grid: [4], diffusion: { X: 1 }, saveat: [1] })).status).toBe('non-integer-count');
+});
+
 test('a path does not depend on its output times or on where time begins', async () => {
   const run = (options) =>
     simSpatial(classicModel('lotka-volterra'), { grid: 5, diffusion: { x1: 1 }, seed: 4, ...options });

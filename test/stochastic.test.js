@@ -247,6 +247,14 @@ describe('failures', () => {
     expect(await statusOf(withX('r @Reaction {actors: X =>} := X;', '0.1 * 3 * 10'), method)).toBe('ok');
   });
 
+  test.each([...EXACT, 'poisson'])('%s does not round a model in moles down to nothing', async (method) => {
+    expect(await statusOf(withX('r @Reaction {actors: X =>} := X;', 5e-22), method)).toBe('non-integer-count');
+    const dosed = withX('r @Reaction {actors: X =>} := X; d @TimeSwitcher {start: 1}; X [d]= X + 1e-12;');
+    expect(await statusOf(dosed, method)).toBe('non-integer-count');
+    const rest = 'Y @Species {compartment: c} .= 100 * (1 - 0.7 - 0.3); r @Reaction {actors: X => Y} := X;';
+    expect(await statusOf(withX(rest, 100), method)).toBe('ok');
+  });
+
   test.each(EXACT)('%s reports a species below zero and a runaway', async (method) => {
     expect(await statusOf(withX('r @Reaction {actors: X =>} := 100;', 3), method)).toBe('negative-count');
     expect(await statusOf(arrivals('10 * (X + 1)'), method, { maxSteps: 1e5 })).toBe('runaway');

@@ -107,6 +107,16 @@ export function pathAt(address: usize): Path {
   return changetype<Path>(address);
 }
 
+/** Without any, a tiny amount is no rounding error: the model is written in moles. */
+function hasHadMolecules(path: Path): bool {
+  for (let i = 0; i < word(abi.STATE_COUNT); i++) {
+    const isCount = (word(word(abi.KINDS) + 4 * i) & abi.KIND_COUNT) !== 0;
+    if (isCount && Math.abs(load<f64>(path.address + abi.STATES + 8 * i)) >= 0.5) return true;
+  }
+  // Only the exact methods count firings as their steps.
+  return path.steps > 0 && !hasFixedSteps();
+}
+
 /** Returns a failure, or RUNNING. With `mustBeWhole`, counts a rounding error from whole numbers become whole. */
 export function checkCounts(path: Path, mustBeWhole: bool): i32 {
   for (let i = 0; i < word(abi.STATE_COUNT); i++) {
@@ -117,6 +127,7 @@ export function checkCounts(path: Path, mustBeWhole: bool): i32 {
     if (!mustBeWhole || !(kind & abi.KIND_COUNT)) continue;
     const whole = nearest(x);
     if (Math.abs(x - whole) > 1e-9 + 1e-13 * Math.abs(x)) return abi.STATUS_NON_INTEGER;
+    if (whole === 0 && x > 0 && !hasHadMolecules(path)) return abi.STATUS_NON_INTEGER;
     if (Math.abs(whole) > LARGEST_COUNT) return abi.STATUS_RUNAWAY;
     if (whole < 0 && kind & abi.KIND_SPECIES) return abi.STATUS_NEGATIVE_COUNT;
     store<f64>(at, whole + 0);

@@ -3,21 +3,12 @@
 import * as abi from '../../src/codegen/jump/abi';
 import { allHazards, react } from '../jump/model';
 import { checkCounts, faultOf, hazardOf, isHazard, REACHED, RUNNING, totalHazard, word } from '../jump/path';
+import { enterEvent, eventIn, firstEntry, listComing, startCalendar, timeIn } from './calendar';
 import { Grid } from './grid';
-import {
-  enterEvent,
-  eventOf,
-  finalistBeside,
-  firstEntry,
-  startTournament,
-  timeOf,
-  touchEntries,
-  voxelOf,
-} from './tournament';
 
 /** A larger grid outgrows the cache. What its coming events need is then fetched ahead, several events at once. */
 const CACHED_VOXELS = 8192;
-const FETCHED_TOGETHER = 16;
+const FETCHED_TOGETHER = 128;
 const coming = memory.data(4 * FETCHED_TOGETHER, 4);
 
 // @inline
@@ -58,7 +49,7 @@ function renew(grid: Grid, voxel: i32, now: f64): i32 {
 }
 
 export function startSubvolumes(grid: Grid): i32 {
-  startTournament(grid.size);
+  startCalendar(grid.size);
   for (let voxel = 0; voxel < grid.size; voxel++) {
     grid.enter(voxel);
     let status = checkCounts(grid.path, true);
@@ -86,16 +77,21 @@ function fireIn(grid: Grid, voxel: i32, event: i32, now: f64): i32 {
   return renew(grid, target, now);
 }
 
+// @inline
+function touch(grid: Grid, voxel: i32): i32 {
+  return load<i32>(grid.countsOf(voxel)) ^ eventIn(voxel) ^ i32(timeIn(voxel) > 0);
+}
+
 /** WebAssembly has no prefetch, so this reads, and stores the result where nothing needs it. */
 function fetchComing(grid: Grid): void {
+  const count = listComing(coming, FETCHED_TOGETHER);
   let sink = 0;
-  for (let i = 0; i < FETCHED_TOGETHER; i++) {
-    const entry = finalistBeside(load<i32>(coming + 4 * i));
-    const voxel = voxelOf(entry);
-    const target = grid.neighbourOf(voxel, eventOf(entry) & 3);
-    sink ^= load<i32>(grid.countsOf(voxel)) ^ load<i32>(grid.countsOf(target));
-    sink ^= touchEntries(voxel) ^ touchEntries(target);
+  for (let i = 0; i < count; i++) sink ^= touch(grid, load<i32>(coming + 4 * i));
+  for (let i = 0; i < count; i++) {
+    const voxel = load<i32>(coming + 4 * i);
+    store<i32>(coming + 4 * i, grid.neighbourOf(voxel, eventIn(voxel) & 3));
   }
+  for (let i = 0; i < count; i++) sink ^= touch(grid, load<i32>(coming + 4 * i));
   store<i32>(abi.ARGUMENTS, sink);
 }
 
@@ -103,19 +99,19 @@ function fetchComing(grid: Grid): void {
 export function advanceSubvolumes(grid: Grid, limit: f64, budget: i32): i32 {
   const path = grid.path;
   for (let done = 0; done < budget; done++) {
-    const now = timeOf(firstEntry());
+    const entry = firstEntry();
+    if (entry === null) return REACHED;
+    const now = entry.time;
     const time = load<f64>(abi.START_TIME) + now;
     if (!(time < limit)) return REACHED;
     if (path.steps >= load<f64>(abi.MAX_STEPS)) return abi.STATUS_RUNAWAY;
     path.steps++;
     path.clock = time;
-    const voxel = voxelOf(firstEntry());
-    let status = fireIn(grid, voxel, eventOf(firstEntry()), now);
+    const voxel = entry.voxel;
+    let status = fireIn(grid, voxel, eventIn(voxel), now);
     if (status === RUNNING) status = renew(grid, voxel, now);
     if (status !== RUNNING) return status;
-    const place = done & (FETCHED_TOGETHER - 1);
-    store<i32>(coming + 4 * place, voxel);
-    if (place === FETCHED_TOGETHER - 1 && grid.size > CACHED_VOXELS) fetchComing(grid);
+    if (grid.size > CACHED_VOXELS) fetchComing(grid);
   }
   return RUNNING;
 }
