@@ -43,9 +43,12 @@ export async function measureCompiled(name, alpha, generations, measure = median
     return Array.from(nominal.t, (t, i) => ({ t, measurement: values[i], 'prob.mean': id, 'prob.sigma': sigma }));
   });
   const common = { seed: 1, threads: 1 };
-  const calibrate = () =>
-    abc(scenario, { ...common, measurements, prior: vary, n: 1000, epsilon: { type: 'quantile', alpha }, generations });
-  const { simulations } = await calibrate();
+  const options = { ...common, measurements, prior: vary, n: 1000, epsilon: { type: 'quantile', alpha }, generations };
+  let simulations;
+  // It takes its turn before `mc`, which is then given as many patients.
+  const calibrate = async () => {
+    ({ simulations } = await abc(scenario, options));
+  };
   const seconds = await measure(
     { abc: calibrate, mc: async () => (await mc(scenario, { ...common, vary, n: simulations })).summary() },
     3,

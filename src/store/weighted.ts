@@ -3,7 +3,9 @@
 /** Weights that sum to 1, from their logarithms. */
 export function fromLogWeights(logWeights: Float64Array): Float64Array {
   const total = logSum(logWeights);
-  return logWeights.map((value) => Math.exp(value - total));
+  const weights = new Float64Array(logWeights.length);
+  for (let i = 0; i < weights.length; i++) weights[i] = Math.exp(logWeights[i] - total);
+  return weights;
 }
 
 export function logSum(logs: Float64Array): number {
@@ -37,7 +39,9 @@ function firstAtLeast(sorted: Float64Array, wanted: number): number {
 /** Interpolates between the knots (cumulative weight − half the value's own, value), and is flat beyond them. */
 export function weightedQuantiles(values: Float64Array, weights: Float64Array, levels: readonly number[]): number[] {
   // Sorting the bare values and looking each one up is several times quicker than sorting with a comparator.
-  const sorted = values.filter((_, i) => weights[i] > 0).sort();
+  const sorted = (
+    weights.every((weight) => weight > 0) ? values.slice() : values.filter((_, i) => weights[i] > 0)
+  ).sort();
   const [knots, ties] = [new Float64Array(sorted.length), new Int32Array(sorted.length)];
   for (let i = 0; i < values.length; i++) {
     if (!(weights[i] > 0)) continue;

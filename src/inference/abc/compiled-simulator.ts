@@ -69,6 +69,8 @@ async function openScored(spec: ScoringSpec, score: ScoreKind): Promise<BatchSim
     run({ count, parameters, bound, space: statistics = new Float64Array(count * width) }) {
       const onMeans: ScoreInput['onMeans'] = (vectors, column, means, statuses) => {
         const size = means.length / vectors.length;
+        // With one scenario the rows lie side by side, and one copy of all is quicker than picking some.
+        if (spec.scenarios.length === 1) return statistics.set(means, vectors[0] * width);
         for (let i = 0; i < vectors.length; i++) {
           if (statuses[vectors[i]] === abi.STATUS_OK)
             statistics.set(means.subarray(i * size, (i + 1) * size), vectors[i] * width + column);

@@ -1,4 +1,5 @@
 // A problem's simulators on a runner: simulate ranges of proposals, and evaluate mixtures.
+import { Pool } from '../../backends/pool.js';
 import { inIndexOrder } from '../../backends/ranges.js';
 import { openRunner, type Runner, type RunnerOptions } from '../../backends/runner.js';
 import { concatenate } from '../../backends/wasm/ensemble.js';
@@ -46,6 +47,11 @@ export class Engine {
     const setup = { kernel: await abcModule(), seed, layout, models: definitions };
     const options = { threads: isLocal ? 1 : threads, signal, backend, redis, patience, method, rtol, atol };
     return new Engine(problem, await openRunner(abcJob, setup, options));
+  }
+
+  /** Whether a request made now runs on this thread. */
+  get isInline(): boolean {
+    return this.runner instanceof Pool && this.runner.capacity === 1;
   }
 
   /** Ranges in index order. Each is sized by measured time, and by how much is still expected to be wanted. */

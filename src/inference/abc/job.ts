@@ -10,7 +10,7 @@ import { type Marginal, Prior } from './prior.js';
 import { type Proposal, type Proposed, Proposer } from './proposer.js';
 import { streamOf } from './random.js';
 import { FAILED, openSimulator, REJECTED, SIMULATED, type Simulations, type SimulatorSource } from './simulator.js';
-import { type Trials, takeRows, takeTrials, where } from './trials.js';
+import { Arena, type Trials, takeRows, takeTrials, where } from './trials.js';
 
 export interface AbcSetup {
   kernel: WebAssembly.Module;
@@ -33,6 +33,8 @@ export interface SampleRequest {
   /** If absent, every finished simulation comes back unjudged. */
   criterion?: Criterion;
   keepsRejected?: boolean;
+  /** The caller is on this thread, and will have copied the statistics before it asks for another round. */
+  borrows?: boolean;
 }
 
 export interface Sample {
@@ -81,6 +83,7 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
     let densityKey: number | undefined;
     // Large arrays that come and go keep the garbage collector busier than a small model keeps the solver.
     let spare: Float64Array | undefined;
+    const arena = new Arena();
 
     async function simulate(
       { models, parameters }: Proposed,
@@ -123,6 +126,7 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
       bound,
       criterion,
       keepsRejected,
+      borrows,
     }: SampleRequest): Promise<Sample> {
       const proposed = 'models' in from ? from : proposer.draw(from, first, count);
       const [indices, streams] = [new Float64Array(count), new Float64Array(count)];
@@ -154,10 +158,8 @@ export const abcJob: JobDefinition<AbcSetup, AbcRequest, AbcResponse, undefined>
       }
       const failed = where(count, (i) => status[i] === FAILED).map((i) => first + i);
       const { verdicts } = trials;
-      const kept = takeTrials(
-        trials,
-        where(count, (i) => status[i] === SIMULATED && (keepsRejected || verdicts[i] > -Infinity)),
-      );
+      const rows = where(count, (i) => status[i] === SIMULATED && (keepsRejected || verdicts[i] > -Infinity));
+      const kept = takeTrials(trials, rows, borrows ? arena.take(round, rows.length * layout.width) : undefined);
       spare = buffer;
       return { trials: kept, failed, failure: failure ?? (failed.length > 0 ? NAN_DISTANCE : undefined) };
     }

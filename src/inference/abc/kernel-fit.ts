@@ -115,7 +115,10 @@ export class KernelFitter {
   async fitWith({ points, weights }: Particles, gridScaling: number): Promise<Mixture> {
     const columns = this.columns.map((column) => ({ ...column }));
     const [count, dimension] = [weights.length, columns.length];
-    const centres = points.map((x, i) => (columns[i % dimension].isLog ? Math.log(Math.max(x, Number.MIN_VALUE)) : x));
+    const centres = points.slice();
+    for (const k of where(dimension, (k) => columns[k].isLog)) {
+      for (let i = k; i < centres.length; i += dimension) centres[i] = Math.log(Math.max(centres[i], Number.MIN_VALUE));
+    }
     const gaussian = where(dimension, (k) => isGaussian(columns[k]));
     const isLocal = this.blocks.some(({ type }) => type === 'local');
     const cells = gaussian.length ** 2;
@@ -123,9 +126,10 @@ export class KernelFitter {
     for (const block of this.blocks) {
       if (block.type === 'jump' || block.type === 'seed') continue;
       const size = block.columns.length;
-      const rows = new Float64Array(count * size).map(
-        (_, i) => centres[Math.floor(i / size) * dimension + block.columns[i % size]],
-      );
+      const rows = new Float64Array(count * size);
+      for (let j = 0; j < count; j++) {
+        for (let r = 0; r < size; r++) rows[j * size + r] = centres[j * dimension + block.columns[r]];
+      }
       const scaling = block.scaling === 'grid' ? gridScaling : (block.scaling ?? 1);
       const covariance = block.fixed ?? this.sharedCovariance(block, rows, weights).map((value) => scaling * value);
       if (block.type === 'uniform' || block.type === 'walk') {

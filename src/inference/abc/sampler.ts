@@ -181,11 +181,12 @@ export class Sampler {
       rate,
       allowance: (accepted) => stops.allowance(accepted, size),
     });
+    const isJudged = Boolean(acceptance.delegated(criterion).criterion);
     const request = (first: number, count: number): SampleRequest => {
       const from = this.transitions.source(proposal, first, count);
-      return { kind: 'sample', round: roundOf(t), first, count, from, ...acceptance.delegated(criterion) };
+      const borrows = isJudged && this.engine.isInline;
+      return { kind: 'sample', round: roundOf(t), first, count, from, borrows, ...acceptance.delegated(criterion) };
     };
-    const isJudged = Boolean(acceptance.delegated(criterion).criterion);
     const startedAt = performance.now();
     for await (const sample of this.engine.samples({
       end: collector.end,

@@ -33,6 +33,10 @@ export function modelParticles(generation: Generation, m: number, dimension: num
   };
 }
 
+function putSums(target: Float64Array, rows: readonly number[], offset: number, values: ArrayLike<number>): void {
+  for (let i = 0; i < rows.length; i++) target[rows[i]] = offset + values[i];
+}
+
 export class Transitions {
   readonly fitters: KernelFitter[];
   private readonly customKernel?: CustomKernel;
@@ -103,7 +107,7 @@ export class Transitions {
       const own = customPrior
         ? rows.map((_, i) => customPrior.logDensity(named(i * prior.dimension)))
         : prior.logDensity(points, rows.length);
-      for (const [i, row] of rows.entries()) logs[row] = Math.log(probability) + own[i];
+      putSums(logs, rows, Math.log(probability), own);
     }
     return logs;
   }
@@ -121,7 +125,7 @@ export class Transitions {
         ? customKernelDensity(this.customKernel, this.problem.models[m].prior.names)
         : this.density;
       const own = await density(mixture, points, rows.length);
-      for (const [i, row] of rows.entries()) logs[row] = Math.log(modelWeights[m]) + own[i];
+      putSums(logs, rows, Math.log(modelWeights[m]), own);
     }
     return logs;
   }
@@ -130,8 +134,11 @@ export class Transitions {
   async logWeights(proposal: Proposal, proposed: Proposed): Promise<Float64Array> {
     if (!proposal.mixtures) return new Float64Array(proposed.models.length);
     const densities = await this.logDensity(proposal, proposed);
-    return this.logPrior(proposed).map((value, i) =>
-      Number.isFinite(value - densities[i]) ? value - densities[i] : -Infinity,
-    );
+    const logs = this.logPrior(proposed);
+    for (let i = 0; i < logs.length; i++) {
+      const ratio = logs[i] - densities[i];
+      logs[i] = Number.isFinite(ratio) ? ratio : -Infinity;
+    }
+    return logs;
   }
 }

@@ -16,15 +16,43 @@ export interface Trials {
 
 /** From this many columns on, copying a row whole is quicker than a loop. */
 const WIDE = 32;
+const ARENA_VALUES = 2 ** 23;
+
+/** Hands out parts of one array, which the next round uses again. What does not fit is allocated. */
+export class Arena {
+  private space = new Float64Array(0);
+  private used = 0;
+  private round?: number;
+
+  take(round: number, length: number): Float64Array {
+    if (round !== this.round) {
+      const wanted = Math.min(ARENA_VALUES, this.used);
+      if (wanted > this.space.length) this.space = new Float64Array(Math.ceil(1.1 * wanted));
+      [this.round, this.used] = [round, 0];
+    }
+    this.used += length;
+    return this.used > this.space.length
+      ? new Float64Array(length)
+      : this.space.subarray(this.used - length, this.used);
+  }
+}
 
 /** The chosen rows of a table of `count` rows, cut to their first `kept` columns. */
-export function takeRows(table: Float64Array, count: number, rows: ArrayLike<number>, kept?: number): Float64Array {
+export function takeRows(
+  table: Float64Array,
+  count: number,
+  rows: ArrayLike<number>,
+  kept?: number,
+  space?: Float64Array,
+): Float64Array {
   const width = count === 0 ? 0 : table.length / count;
   const columns = kept ?? width;
-  const taken = new Float64Array(rows.length * columns);
+  const taken = space ?? new Float64Array(rows.length * columns);
   if (columns >= WIDE) {
-    for (let i = 0; i < rows.length; i++)
-      taken.set(table.subarray(rows[i] * width, rows[i] * width + columns), i * columns);
+    for (let i = 0, end = 1; i < rows.length; i = end++) {
+      while (columns === width && end < rows.length && rows[end] === rows[end - 1] + 1) end++;
+      taken.set(table.subarray(rows[i] * width, rows[end - 1] * width + columns), i * columns);
+    }
     return taken;
   }
   for (let i = 0, at = 0; i < rows.length; i++) {
@@ -39,7 +67,8 @@ export function where(count: number, test: (i: number) => boolean): number[] {
   return found;
 }
 
-export function takeTrials(trials: Trials, rows: readonly number[]): Trials {
+/** `space`, if given, receives the statistics. */
+export function takeTrials(trials: Trials, rows: readonly number[], space?: Float64Array): Trials {
   const take = (table: Float64Array) => takeRows(table, trials.count, rows);
   const models = new Int32Array(rows.length);
   for (let i = 0; i < rows.length; i++) models[i] = trials.models[rows[i]];
@@ -48,7 +77,7 @@ export function takeTrials(trials: Trials, rows: readonly number[]): Trials {
     indices: take(trials.indices),
     models,
     parameters: take(trials.parameters),
-    statistics: take(trials.statistics),
+    statistics: takeRows(trials.statistics, trials.count, rows, undefined, space),
     distances: take(trials.distances),
     verdicts: take(trials.verdicts),
   };
