@@ -33,12 +33,16 @@ function termValue(term: usize, mean: f64, sigma: f64): f64 {
 }
 
 // @inline
-function keepPrediction(lane: Lane, term: usize, mean: f64, sigma: f64): void {
-  if (!word(abi.MEANS)) return;
-  const termCount = (word(abi.TERMS_END) - word(abi.TERMS)) / abi.TERM_SIZE;
-  const offset = 8 * (lane.patient * termCount + word(term + abi.TERM_INDEX));
-  store<f64>(word(abi.MEANS) + offset, mean);
-  store<f64>(word(abi.SIGMAS) + offset, sigma);
+function firstPrediction(lane: Lane): i32 {
+  return lane.patient * ((word(abi.TERMS_END) - word(abi.TERMS)) / abi.TERM_SIZE);
+}
+
+// @inline
+function keepPrediction(means: usize, sigmas: usize, first: i32, term: usize, mean: f64, sigma: f64): void {
+  if (!means) return;
+  const offset = 8 * (first + word(term + abi.TERM_INDEX));
+  store<f64>(means + offset, mean);
+  store<f64>(sigmas + offset, sigma);
 }
 
 /** Adds the terms of the first `rows` rows that are not yet in the score. */
@@ -47,11 +51,15 @@ function addRows(lane: Lane, rows: i32): void {
   const values: usize = word(abi.VALUES) + lane.patient * word(abi.TIME_COUNT) * rowBytes;
   let term = lane.nextTerm;
   let score = lane.score;
+  // Read once, as the compiler cannot know that the stores below leave them alone.
+  const means: usize = word(abi.MEANS);
+  const first = firstPrediction(lane);
+  const sigmas: usize = word(abi.SIGMAS);
   for (const end: usize = word(abi.GRID_TERMS_END); term < end && word(term + abi.TERM_WHEN) < rows; ) {
     const row = values + word(term + abi.TERM_WHEN) * rowBytes;
     const mean = operand(term, abi.TERM_MEAN_OUTPUT, abi.TERM_MEAN, row, 8);
     const sigma = operand(term, abi.TERM_SIGMA_OUTPUT, abi.TERM_SIGMA, row, 8);
-    keepPrediction(lane, term, mean, sigma);
+    keepPrediction(means, sigmas, first, term, mean, sigma);
     score += termValue(term, mean, sigma);
     term += abi.TERM_SIZE;
   }
@@ -117,7 +125,7 @@ export function closeScore(lane: Lane, status: i32): i32 {
   ) {
     const mean = lane.read(term + abi.TERM_SEEN_MEAN);
     const sigma = lane.read(term + abi.TERM_SEEN_SIGMA);
-    keepPrediction(lane, term, mean, sigma);
+    keepPrediction(word(abi.MEANS), word(abi.SIGMAS), firstPrediction(lane), term, mean, sigma);
     score += termValue(term, mean, sigma);
   }
   store<f64>(word(abi.SCORES) + 8 * lane.patient, score);
