@@ -76,6 +76,7 @@ fn settleAndTrigger() {
     if (isTrue && !wasTrue) {
       enqueue(event, wideAdd(me.time, triggers[event].delay));
       checkDue(me.agenda.events[event].due);
+      if (triggers[event].delay.x < 0.0) { me.status = GIVEN_UP; }
     }
     if (wasTrue && !isTrue && !hasFlag(event, PERSISTENT)) { me.agenda.events[event].isWaiting = 0u; }
   }

@@ -113,6 +113,8 @@ export function quote(text: string): string {
 }
 
 export function unknownName(what: string, name: string, candidates: Iterable<string>): string {
-  const guess = closest(name, candidates);
+  const known = [...candidates];
+  // SBML's local parameters and imported ids have a prefix.
+  const guess = closest(name, known) ?? known.find((candidate) => candidate.endsWith(`_${name}`));
   return `unknown ${what} ${quote(name)}${guess === undefined ? '' : `; did you mean ${quote(guess)}?`}`;
 }
