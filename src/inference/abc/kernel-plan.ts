@@ -1,7 +1,7 @@
 // Which perturbation kernel moves which parameter, checked once for each model.
 import { InputError, quote, unknownName } from '../../errors.js';
 import { checkChoice, checkOptionNames, checkRange } from '../../options.js';
-import { cholesky } from './mixture.js';
+import { cholesky } from '../symmetric.js';
 import type { Marginal } from './prior.js';
 
 const TYPES = ['multivariate', 'normal', 'uniform', 'local', 'jump', 'walk', 'seed'] as const;
@@ -85,7 +85,7 @@ function fixedCovariance({ sd, width, covariance }: KernelOptions, names: string
     const isSymmetric = rows.every((r) =>
       rows.every((c) => Math.abs(covariance[r][c] - covariance[c][r]) <= 1e-9 * Math.abs(covariance[r][c])),
     );
-    if (isSymmetric && cholesky(matrix, size, 0)) return matrix;
+    if (isSymmetric && cholesky(matrix, size, 0, new Float64Array(size * size))) return matrix;
     throw new InputError("the kernel's covariance must be symmetric and positive definite");
   }
   const sizes = sd ?? width;

@@ -1,5 +1,7 @@
 // A proposal distribution as plain data: a weighted mixture of one kernel around each particle.
+
 import * as layout from '../../codegen/wasm/abc-layout.js';
+import { cholesky } from '../symmetric.js';
 
 export interface Column {
   /** From abc-layout.ts. */
@@ -43,26 +45,12 @@ export function packMixture({ columns, weights, centres, factors, isLocal }: Mix
   return packed;
 }
 
-/** Undefined unless every pivot is above `least`. */
-export function cholesky(matrix: Float64Array, size: number, least: number): Float64Array | undefined {
-  const factor = new Float64Array(size * size);
-  for (let r = 0; r < size; r++) {
-    for (let c = 0; c <= r; c++) {
-      let rest = matrix[r * size + c];
-      for (let k = 0; k < c; k++) rest -= factor[r * size + k] * factor[c * size + k];
-      if (c === r && !(rest > least * matrix[r * size + r])) return undefined;
-      factor[r * size + c] = c === r ? Math.sqrt(rest) : rest / factor[c * size + c];
-    }
-  }
-  return factor;
-}
-
 /** A singular covariance gets a growing share of its own diagonal added, so the parameters' units do not matter. */
 export function regularFactor(covariance: Float64Array, size: number): Float64Array {
   for (let ridge = 0; ridge < 1e3; ridge = Math.max(1e-3, 10 * ridge)) {
     const raised = covariance.map((value, i) => (i % (size + 1) === 0 ? value * (1 + ridge) : value));
-    const factor = cholesky(raised, size, 1e-12);
-    if (factor) return factor;
+    const factor = new Float64Array(size * size);
+    if (cholesky(raised, size, 0, factor, 1e-12)) return factor;
   }
   return covariance.map((value, i) => (i % (size + 1) === 0 ? Math.sqrt(value) : 0));
 }

@@ -1,7 +1,8 @@
 // The step that minimises a quadratic model inside a trust region and a box.
+
+import { cholesky, dot, norm, solveLower, solveUpper, times } from '../symmetric.js';
 import { clamp } from './axis.js';
 import type { Box } from './likelihood.js';
-import { cholesky, dot, norm, solveLower, solveUpper, times } from './matrix.js';
 
 export interface Quadratic {
   gradient: Float64Array;

@@ -2,8 +2,9 @@
 //
 // One model has the expected Hessian, which is right where residuals are small. The other adds a secant estimate of
 // the rest. A solve has two lanes, so each iteration tries a step from both and keeps the better.
+
+import { dot, times } from '../symmetric.js';
 import { DIFFERENCE_STEP, type Likelihood, type Point, type Slope, type Solving } from './likelihood.js';
-import { dot, times } from './matrix.js';
 import { type FitStatus, ftolOf, hasEvaluationsFor, isWithinXtol, type Search } from './search.js';
 import { type Region, type Step, stepWithin } from './subproblem.js';
 

@@ -1,7 +1,8 @@
 // Standard errors and correlations, from the information at the optimum.
+
+import { cholesky, eigen, norm } from '../symmetric.js';
 import { boundAt } from './axis.js';
 import type { Likelihood, Point, Solving } from './likelihood.js';
-import { cholesky, eigen, norm } from './matrix.js';
 
 /** Below this, an eigenvalue of the information, scaled to a unit diagonal, is only the differences' noise. */
 const NULL_EIGENVALUE = 1e-11;

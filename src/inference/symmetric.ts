@@ -15,13 +15,13 @@ export function times(matrix: Float64Array, vector: Float64Array): Float64Array 
   return product;
 }
 
-/** Writes L, with L·Lᵀ = matrix + shift·I, into `factor`. False if that is not positive definite. */
-export function cholesky(matrix: Float64Array, n: number, shift: number, factor: Float64Array): boolean {
+/** Writes L, with L·Lᵀ = matrix + shift·I, into `factor`. False unless each pivot is above `least` × its diagonal. */
+export function cholesky(matrix: Float64Array, n: number, shift: number, factor: Float64Array, least = 0): boolean {
   for (let i = 0; i < n; i++) {
     for (let j = 0; j <= i; j++) {
       let sum = matrix[i * n + j] + (i === j ? shift : 0);
       for (let k = 0; k < j; k++) sum -= factor[i * n + k] * factor[j * n + k];
-      if (i === j && !(sum > 0)) return false;
+      if (i === j && !(sum > (least && least * matrix[i * n + i]))) return false;
       factor[i * n + j] = i === j ? Math.sqrt(sum) : sum / factor[j * n + j];
     }
   }
